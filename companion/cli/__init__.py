@@ -1,0 +1,1 @@
+"""Arguments and printing: one file a command, imported only when called."""

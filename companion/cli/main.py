@@ -1,0 +1,23 @@
+"""The `companion` command: picks a subcommand and imports only that one."""
+
+from collections.abc import Sequence
+
+from companion.cli.dispatch import dispatch
+
+COMMANDS = {
+    "run": "the onboard service",
+    "release": "give the autopilot its own speed back",
+    "node": "offer a folder of files as a ground node",
+    "export": "write collected data out as files",
+    "plan": "speed and radio schedule along a route",
+    "route": "show how a route file is read",
+    "tour": "route through a field of nodes, with its schedule",
+    "offload": "fixed-wing trajectory and offloading for edge computing",
+    "hover": "hover points for wireless charging and edge computing",
+    "campaign": "write the missions that measure the power curve",
+    "fit": "fit the power curve to flight logs",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return dispatch("companion", "companion.cli", COMMANDS, "companion plan examples/line.json", argv)

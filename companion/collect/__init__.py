@@ -1,0 +1,1 @@
+"""Node protocol, store and jobs."""

@@ -1,0 +1,1 @@
+"""Flight decisions: events and time in, commands out. No I/O and no clock."""

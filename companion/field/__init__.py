@@ -1,0 +1,1 @@
+"""Ground-side planners: tour, offload and hover."""

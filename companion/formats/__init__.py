@@ -1,0 +1,1 @@
+"""Scenario, mission and map files."""

@@ -1,0 +1,103 @@
+"""JSON and TOML documents checked against typed structs, with errors that name the place and the cure."""
+
+import difflib
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from msgspec import Meta, inspect
+
+from companion.errors import InputError
+from companion.formats.files import read_text
+
+MAX_DOCUMENT_BYTES = 256 * 2**20
+_HUGE = 1e15  # bounds also shut out NaN and infinity
+
+Finite = Annotated[float, Meta(ge=-_HUGE, le=_HUGE)]
+NotNegative = Annotated[float, Meta(ge=0, le=_HUGE)]
+Positive = Annotated[float, Meta(gt=0, le=_HUGE)]
+Latitude = Annotated[float, Meta(ge=-90, le=90)]
+Longitude = Annotated[float, Meta(ge=-180, le=180)]
+T = TypeVar("T")
+
+
+class Section(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defaults=True):
+    """Base of every checked object: an unknown key is an error."""
+
+
+def read_json(path: Path) -> Any:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        table = dict(pairs)
+        if len(table) < len(pairs):
+            keys = sorted(key for key, _ in pairs)
+            repeated = next(key for index, key in enumerate(keys) if key == keys[index + 1])
+            raise InputError(f"{path}: the key {repeated!r} stands twice in one object; remove one")
+        return table
+
+    try:
+        return json.loads(read_text(path, MAX_DOCUMENT_BYTES), object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply to be one of our files") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, 2**20))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply to be one of our files") from None
+
+
+def convert(data: Any, kind: type[T], source: str) -> T:
+    try:
+        return msgspec.convert(data, kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{source}: {_explain(str(error), data, kind)}") from None
+
+
+def _explain(message: str, data: Any, kind: type[Any]) -> str:
+    cause, _, place = message.partition(" - at `$")
+    place = place.rstrip("`").lstrip(".")
+    value, owner = data, ""
+    for key, index in re.findall(r"(\w+)|\[(\d+)\]", place):
+        if isinstance(value, dict | list) and (key in value if key else int(index) < len(value)):
+            value = value[key or int(index)]
+        if isinstance(value, dict) and "id" in value:
+            owner = f" (node {value['id']!r})"
+    if unknown := re.search(r"unknown field `(.*)`", cause):
+        cause = f"unknown key {unknown[1]!r}; {_suggest(unknown[1], place, kind)}"
+    elif not isinstance(value, dict | list):
+        cause = f"{cause[0].lower()}{cause[1:]}; found {repr(value)[:60]}"
+    return f"{place}{owner}: {cause}" if place else cause
+
+
+def _suggest(key: str, place: str, kind: type[Any]) -> str:
+    section = re.sub(r"\[[^]]*\]", "", place)
+    known = _keys(inspect.type_info(kind), "")
+    here = [name for where, name in known if where == section]
+    if elsewhere := [where for where, name in known if name == key]:
+        return f"it belongs under {elsewhere[0]!r}" if elsewhere[0] else "it belongs at the top level"
+    close = difflib.get_close_matches(key.lower(), here, 1, 0.5)
+    return f"did you mean {close[0]!r}?" if close else f"the keys here are {', '.join(here)}"
+
+
+def _keys(info: Any, where: str) -> list[tuple[str, str]]:
+    """Every key of a type, with the dotted section that holds it."""
+    if isinstance(info, inspect.StructType | inspect.DataclassType):
+        return [(where, field.encode_name) for field in info.fields] + [
+            key
+            for field in info.fields
+            for key in _keys(field.type, f"{where}.{field.encode_name}".lstrip("."))
+        ]
+    inner = getattr(info, "types", None) or [
+        getattr(info, name, None) for name in ("item_type", "value_type")
+    ]
+    return [key for kind in inner if kind for key in _keys(kind, where)]

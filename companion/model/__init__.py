@@ -1,0 +1,1 @@
+"""Route, node, power curve and plan."""

@@ -1,0 +1,69 @@
+"""What a mission means as a route: one reading, on the ground and on board."""
+
+from collections.abc import Iterator, Sequence
+
+from companion.errors import InputError
+from companion.model.route import Route, Waypoint
+from hw.mission import Command, Frame, MissionItem
+
+MAX_STEPS = 20_000
+_TAKEOFFS = {Command.TAKEOFF, Command.VTOL_TAKEOFF}
+_ENDINGS = {Command.RETURN_TO_LAUNCH, Command.LAND, Command.VTOL_LAND}
+_HOLDS = {Command.WAYPOINT, Command.SPLINE_WAYPOINT, Command.LOITER_TIME}
+_MOVES = {
+    *_TAKEOFFS,
+    *_ENDINGS,
+    *_HOLDS,
+    Command.LOITER_UNLIMITED,
+    Command.LOITER_TURNS,
+    Command.LOITER_TO_ALT,
+}
+_SEA_FRAMES = {Frame.ABOVE_SEA, 5}  # 5 is its integer twin
+
+
+def flown_route(items: Sequence[MissionItem]) -> Route:
+    """The route from home (item 0), with jumps followed. A position of 0,0 means "where the aircraft is"."""
+    home = items[0]
+    points = [Waypoint(home.lat, home.lon, 0.0, 0)]
+    limit_mps: float | None = None
+    for item in _in_flown_order(items):
+        if item.command == Command.DO_CHANGE_SPEED and item.params[0] in (0, 1):
+            if item.params[1] > 0 or item.params[1] == -2:
+                limit_mps = item.params[1] if item.params[1] > 0 else None
+        elif item.command in _MOVES:
+            points.append(_waypoint(item, points[-1], home, limit_mps))
+    if len(points) < 2:
+        raise InputError("the mission has no waypoint; add one")
+    return Route(points)
+
+
+def _waypoint(item: MissionItem, last: Waypoint, home: MissionItem, limit_mps: float | None) -> Waypoint:
+    stays = item.command in _TAKEOFFS or (item.lat == 0 and item.lon == 0)
+    place = home if item.command == Command.RETURN_TO_LAUNCH else last if stays else item
+    height_m = item.altitude_m - home.altitude_m if item.frame in _SEA_FRAMES else item.altitude_m
+    if item.altitude_m == 0 or item.command in _ENDINGS:
+        height_m = last.height_m
+    hold_s = max(item.params[0], 0.0) if item.command in _HOLDS else 0.0
+    return Waypoint(place.lat, place.lon, height_m, item.seq, item.command, limit_mps, hold_s)
+
+
+def _in_flown_order(items: Sequence[MissionItem]) -> Iterator[MissionItem]:
+    """An endless jump is taken once."""
+    tags = {item.params[0]: index for index, item in enumerate(items) if item.command == Command.JUMP_TAG}
+    taken: dict[int, int] = {}
+    index = 1
+    for _ in range(MAX_STEPS):
+        if index >= len(items):
+            return
+        item = items[index]
+        target: int | None = None
+        if item.command in (Command.DO_JUMP, Command.DO_JUMP_TAG):
+            target = int(item.params[0]) if item.command == Command.DO_JUMP else tags.get(item.params[0])
+        repeats = 1 if item.params[1] < 0 else item.params[1]
+        if target is not None and 0 < target < len(items) and taken.get(index, 0) < repeats:
+            taken[index] = taken.get(index, 0) + 1
+            index = target
+        else:
+            yield item
+            index += 1
+    raise InputError(f"the mission runs through more than {MAX_STEPS} items; repeat its jumps less often")

@@ -1,0 +1,56 @@
+"""A ground node: as a planner sees it, as it lies on the map, and as it reports itself."""
+
+from dataclasses import dataclass
+
+Stretch = tuple[float, float]  # from and to, in metres along the route
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A demand for radio time. `stretches` are ordered and apart; with none, the route never reaches it."""
+
+    id: str
+    stretches: tuple[Stretch, ...]
+    transfer_s: float
+    compute_s: float = 0.0
+    deadline_s: float | None = None  # from the route's start
+    priority: int = 0  # the higher is kept when not all can be served
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """Where a node stands. The radius is a straight-line distance, so height shortens its reach."""
+
+    lat: float
+    lon: float
+    radius_m: float
+    height_m: float = 0.0  # above the take-off point
+
+
+@dataclass(frozen=True, slots=True)
+class NodeReport:
+    """What the aircraft knows of a node, after a beacon or after its bytes were made durable."""
+
+    id: str
+    site: Site
+    bytes_waiting: int  # not yet durable on the aircraft
+    rate_bytes_per_s: float  # as the node claims it
+    bytes_stored: int = 0  # made durable since the service started
+    compute_s: float = 0.0
+    deadline_s: float | None = None  # from the route's start
+    priority: int = 0
+    result_pending: bool = False  # its job has not finished, or the result is not yet confirmed
+
+
+@dataclass(frozen=True, slots=True)
+class FieldNode:
+    """A node in a flat field, x east and y north. The radius is horizontal."""
+
+    id: str
+    x_m: float
+    y_m: float
+    radius_m: float
+    transfer_s: float
+    compute_s: float = 0.0
+    deadline_s: float | None = None
+    priority: int = 0

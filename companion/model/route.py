@@ -1,0 +1,98 @@
+"""A route on the map, and distance along it."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from companion.model.geo import distance_and_course, nearby_offset_m, travel
+from companion.model.node import Site, Stretch
+from hw.mission import Command
+
+
+@dataclass(frozen=True)
+class Waypoint:
+    """A point, and how the leg that ends at it is flown."""
+
+    lat: float
+    lon: float
+    height_m: float = 0.0  # above the take-off point
+    seq: int | None = None  # its mission item
+    command: int = Command.WAYPOINT
+    speed_limit_mps: float | None = None  # the mission's own speed on that leg
+    hold_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Leg:
+    start: Waypoint
+    end: Waypoint
+    start_m: float
+    length_m: float
+    course_deg: float
+
+    @property
+    def end_m(self) -> float:
+        return self.start_m + self.length_m
+
+    def project(self, lat: float, lon: float) -> tuple[float, float]:
+        """Metres along the leg from its start (not clamped), and to the right of it."""
+        distance_m, course_deg = distance_and_course(self.start.lat, self.start.lon, lat, lon)
+        angle = math.radians(course_deg - self.course_deg)
+        return distance_m * math.cos(angle), distance_m * math.sin(angle)
+
+    def stretch(self, site: Site, lift_m: float = 0.0) -> Stretch | None:
+        """Where this leg, flown `lift_m` above its waypoints, is within the site's radius."""
+        away_m = math.hypot(*nearby_offset_m(self.start.lat, self.start.lon, site.lat, site.lon))
+        if self.length_m == 0 or away_m > 1.1 * (self.length_m + site.radius_m):
+            return None
+        along_m, across_m = self.project(site.lat, site.lon)
+        above_m = self.start.height_m + lift_m - site.height_m
+        slope = (self.end.height_m - self.start.height_m) / self.length_m
+        square = 1 + slope * slope
+        middle_m = (along_m - slope * above_m) / square
+        spare_m2 = middle_m**2 - (along_m**2 + across_m**2 + above_m**2 - site.radius_m**2) / square
+        if spare_m2 < 0:
+            return None
+        low_m, high_m = middle_m - math.sqrt(spare_m2), middle_m + math.sqrt(spare_m2)
+        if high_m < 0 or low_m > self.length_m:
+            return None
+        return self.start_m + max(low_m, 0.0), self.start_m + min(high_m, self.length_m)
+
+
+class Route:
+    """Waypoints joined by geodesics. Distance is horizontal, and height changes evenly along a leg."""
+
+    def __init__(self, waypoints: Sequence[Waypoint]) -> None:
+        if len(waypoints) < 2:
+            raise ValueError("a route needs two points")
+        self.waypoints = tuple(waypoints)
+        legs: list[Leg] = []
+        for start, end in pairwise(waypoints):
+            length_m, course_deg = distance_and_course(start.lat, start.lon, end.lat, end.lon)
+            legs.append(Leg(start, end, legs[-1].end_m if legs else 0.0, length_m, course_deg))
+        self.legs = tuple(legs)
+        self.length_m = legs[-1].end_m
+        self._starts_m = [leg.start_m for leg in legs]
+
+    def leg_at(self, position_m: float) -> Leg:
+        return self.legs[max(bisect_right(self._starts_m, position_m) - 1, 0)]
+
+    def point_at(self, position_m: float) -> Waypoint:
+        leg = self.leg_at(position_m)
+        along_m = position_m - leg.start_m
+        share = min(max(along_m / leg.length_m, 0.0), 1.0) if leg.length_m else 1.0
+        lat, lon = travel(leg.start.lat, leg.start.lon, leg.course_deg, along_m)
+        return Waypoint(lat, lon, leg.start.height_m + share * (leg.end.height_m - leg.start.height_m))
+
+    def stretches(self, site: Site, lift_m: float = 0.0) -> tuple[Stretch, ...]:
+        """Every part of the route within the site's radius, in order."""
+        found: list[Stretch] = []
+        for leg in self.legs:
+            stretch = leg.stretch(site, lift_m)
+            if stretch and found and stretch[0] <= found[-1][1] + 1e-9:
+                found[-1] = (found[-1][0], stretch[1])
+            elif stretch:
+                found.append(stretch)
+        return tuple(found)

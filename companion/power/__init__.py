@@ -1,0 +1,1 @@
+"""Log readers, the power-curve fit and the measuring campaign."""

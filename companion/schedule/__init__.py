@@ -1,0 +1,1 @@
+"""Speed schedules along a line."""

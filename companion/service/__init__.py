@@ -1,0 +1,1 @@
+"""The onboard loop that wires links to decisions."""

@@ -1,0 +1,1 @@
+"""Autopilot link, ADCs, current sensors and MQTT link. Knows nothing of scheduling."""

@@ -1,0 +1,87 @@
+"""What the autopilot link reports. Plain data, so that decisions can be recorded and replayed."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from hw.mission import MissionItem
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """A known autopilot and its own limits, in SI units whatever its parameters use."""
+
+    firmware: str  # "ArduCopter 4.6.2"
+    fixed_wing: bool
+    own_speed_mps: float  # flown when nobody overrides it; airspeed for a fixed wing
+    min_speed_mps: float  # the least setpoint that it obeys
+    max_speed_mps: float | None  # None: it has no upper clamp
+    accel_mps2: float
+    jerk_mps3: float | None  # None: no S-curve, and a new speed takes over at once
+    can_pause: bool
+    battery_capacity_mah: float | None = None
+
+
+@dataclass(frozen=True)
+class Status:
+    """Reported whenever one of its fields changes."""
+
+    armed: bool
+    mode: str  # "AUTO", "RTL", ...
+    failsafe: bool
+    mission_seq: int | None  # the navigation item being flown
+    paused: bool | None  # None: this firmware does not say
+
+
+@dataclass(frozen=True)
+class Fix:
+    """One position report, with the latest airspeed and battery readings."""
+
+    time_s: float  # the autopilot's boot clock
+    lat: float
+    lon: float
+    height_m: float  # above home
+    north_mps: float
+    east_mps: float
+    climb_mps: float
+    airspeed_mps: float | None = None
+    voltage_v: float | None = None
+    current_a: float | None = None
+    battery_left: float | None = None  # 0 to 1
+
+
+@dataclass(frozen=True)
+class Mission:
+    """The mission on the autopilot. `items` is None from the first sign of a change until it is read."""
+
+    items: tuple[MissionItem, ...] | None
+
+
+@dataclass(frozen=True)
+class LinkState:
+    """`up` is false when heartbeats or positions stop, and for an autopilot that is refused."""
+
+    up: bool
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Rebooted:
+    """The boot clock ran backwards: overrides, pauses and message rates are gone."""
+
+
+@dataclass(frozen=True)
+class ForeignCommand:
+    """Someone else was seen to send a speed change, or a pause or resume."""
+
+    speed_mps: float | None = None
+    pause: bool | None = None
+
+
+class Outcome(StrEnum):
+    ACCEPTED = "accepted"
+    REFUSED = "refused"
+    UNANSWERED = "unanswered"
+    WITHDRAWN = "withdrawn"  # replaced by a newer command, or no longer allowed
+
+
+AutopilotEvent = Vehicle | Status | Fix | Mission | LinkState | Rebooted | ForeignCommand

@@ -1,0 +1,41 @@
+"""One row of a MAVLink mission, as the autopilot and mission files both hold it."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class Command(IntEnum):
+    WAYPOINT = 16
+    LOITER_UNLIMITED = 17
+    LOITER_TURNS = 18
+    LOITER_TIME = 19
+    RETURN_TO_LAUNCH = 20
+    LAND = 21
+    TAKEOFF = 22
+    LOITER_TO_ALT = 31
+    SPLINE_WAYPOINT = 82
+    VTOL_TAKEOFF = 84
+    VTOL_LAND = 85
+    DO_JUMP = 177
+    DO_CHANGE_SPEED = 178
+    JUMP_TAG = 600
+    DO_JUMP_TAG = 601
+
+
+class Frame(IntEnum):
+    ABOVE_SEA = 0
+    ABOVE_HOME = 3
+    ABOVE_TERRAIN = 10
+
+
+@dataclass(frozen=True)
+class MissionItem:
+    """Item 0 of a mission is home. `command` and `frame` may hold any MAVLink value."""
+
+    seq: int
+    command: int
+    frame: int = Frame.ABOVE_HOME
+    params: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    lat: float = 0.0
+    lon: float = 0.0
+    altitude_m: float = 0.0

@@ -1,0 +1,1 @@
+"""Simulated aircraft, radio, nodes and I²C devices."""
