@@ -1,0 +1,1 @@
+"""Current sensors on an I²C bus."""
