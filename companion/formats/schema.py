@@ -29,22 +29,30 @@ class Section(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defa
 
 
 def read_json(path: Path) -> Any:
+    return parse_json(read_text(path, MAX_DOCUMENT_BYTES), str(path))
+
+
+def parse_json(text: str, source: str) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         table = dict(pairs)
         if len(table) < len(pairs):
             keys = sorted(key for key, _ in pairs)
             repeated = next(key for index, key in enumerate(keys) if key == keys[index + 1])
-            raise InputError(f"{path}: the key {repeated!r} stands twice in one object; remove one")
+            raise InputError(f"{source}: the key {repeated!r} stands twice in one object; remove one")
         return table
 
     try:
-        return json.loads(read_text(path, MAX_DOCUMENT_BYTES), object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{path}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
+            f"{source}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
         ) from None
+    except ValueError as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{source}: a number has thousands of digits; correct it") from None
     except RecursionError:
-        raise InputError(f"{path}: nested too deeply to be one of our files") from None
+        raise InputError(f"{source}: nested too deeply to be one of our files") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -54,6 +62,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not TOML: {error}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply to be one of our files") from None
+
+
+def check_version(data: Any, source: str, newest: int = 1) -> None:
+    version = data.get("version") if isinstance(data, dict) else None
+    if isinstance(version, int | float) and version > newest:
+        raise InputError(f"{source}: version {version} is newer than {newest}; update uav-companion")
 
 
 def convert(data: Any, kind: type[T], source: str) -> T:

@@ -1,9 +1,10 @@
 """What a mission means as a route: one reading, on the ground and on board."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from companion.errors import InputError
-from companion.model.route import Route, Waypoint
+from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
 from hw.mission import Command, Frame, MissionItem
 
 MAX_STEPS = 20_000
@@ -37,6 +38,13 @@ def flown_route(items: Sequence[MissionItem]) -> Route:
     return Route(points)
 
 
+def has_position(item: MissionItem) -> bool:
+    """Whether the item sends the aircraft to a place of its own."""
+    return (
+        item.command in _MOVES and item.command != Command.RETURN_TO_LAUNCH and (item.lat, item.lon) != (0, 0)
+    )
+
+
 def _waypoint(item: MissionItem, last: Waypoint, home: MissionItem, limit_mps: float | None) -> Waypoint:
     stays = item.command in _TAKEOFFS or (item.lat == 0 and item.lon == 0)
     place = home if item.command == Command.RETURN_TO_LAUNCH else last if stays else item
@@ -67,3 +75,46 @@ def _in_flown_order(items: Sequence[MissionItem]) -> Iterator[MissionItem]:
             yield item
             index += 1
     raise InputError(f"the mission runs through more than {MAX_STEPS} items; repeat its jumps less often")
+
+
+def flyable_mission(
+    route: Route, ending: Command | None = None, home_altitude_m: float = 0.0
+) -> list[MissionItem]:
+    """Home at the route's first point, a take-off to its height, then its waypoints.
+
+    `ending` is RETURN_TO_LAUNCH or LAND; without one the aircraft holds at the last waypoint.
+    """
+    first, last = route.waypoints[0], route.waypoints[-1]
+    climb_m = next((point.height_m for point in route.waypoints if point.height_m > 0), DEFAULT_HEIGHT_M)
+    items = [
+        MissionItem(
+            0, Command.WAYPOINT, Frame.ABOVE_SEA, lat=first.lat, lon=first.lon, altitude_m=home_altitude_m
+        ),
+        MissionItem(0, Command.TAKEOFF, lat=first.lat, lon=first.lon, altitude_m=climb_m),
+    ]
+    limit_mps = None
+    for leg in route.legs:
+        point = leg.end
+        if leg.length_m == 0 and point.hold_s == 0 and point.height_m == items[-1].altitude_m:
+            continue
+        if point.speed_limit_mps != limit_mps:
+            limit_mps = point.speed_limit_mps
+            items.append(speed_item(limit_mps or -2.0))
+        params = (point.hold_s, 0.0, 0.0, 0.0)
+        height_m = point.height_m or climb_m
+        items.append(
+            MissionItem(0, Command.WAYPOINT, Frame.ABOVE_HOME, params, point.lat, point.lon, height_m)
+        )
+    if ending == Command.LAND:
+        items.append(MissionItem(0, ending, lat=last.lat, lon=last.lon))
+    elif ending is not None:
+        items.append(MissionItem(0, ending))
+    return numbered(items)
+
+
+def speed_item(speed_mps: float, airspeed: bool = False) -> MissionItem:
+    return MissionItem(0, Command.DO_CHANGE_SPEED, params=(0.0 if airspeed else 1.0, speed_mps, -1.0, 0.0))
+
+
+def numbered(items: Sequence[MissionItem]) -> list[MissionItem]:
+    return [replace(item, seq=seq) for seq, item in enumerate(items)]

@@ -10,6 +10,8 @@ from companion.model.geo import distance_and_course, nearby_offset_m, travel
 from companion.model.node import Site, Stretch
 from hw.mission import Command
 
+DEFAULT_HEIGHT_M = 30.0  # for a route that gives none
+
 
 @dataclass(frozen=True)
 class Waypoint:
@@ -41,6 +43,13 @@ class Leg:
         distance_m, course_deg = distance_and_course(self.start.lat, self.start.lon, lat, lon)
         angle = math.radians(course_deg - self.course_deg)
         return distance_m * math.cos(angle), distance_m * math.sin(angle)
+
+    def rough_distance_m(self, lat: float, lon: float) -> float:
+        """From the nearest point of the leg, over flat ground: for ranking legs, not for measuring."""
+        east_m, north_m = nearby_offset_m(self.start.lat, self.start.lon, lat, lon)
+        east, north = math.sin(math.radians(self.course_deg)), math.cos(math.radians(self.course_deg))
+        along_m = min(max(east_m * east + north_m * north, 0.0), self.length_m)
+        return math.hypot(east_m - along_m * east, north_m - along_m * north)
 
     def stretch(self, site: Site, lift_m: float = 0.0) -> Stretch | None:
         """Where this leg, flown `lift_m` above its waypoints, is within the site's radius."""
