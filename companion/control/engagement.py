@@ -1,0 +1,58 @@
+"""Whether the service may command the autopilot. Standing back always wins."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+GRACE_S = 3.0
+
+
+class State(StrEnum):
+    STANDBY = "standby"  # no command of any kind
+    HANDING_BACK = "handing back"  # only to undo our own speed and pause
+    ENGAGED = "engaged"
+
+
+@dataclass(frozen=True)
+class Situation:
+    advisory: bool = False
+    link_up: bool = False
+    armed: bool = False
+    auto: bool = False
+    returning: bool = False  # on the mission's own return-to-launch item
+    operator_paused: bool = False
+    failsafe: bool = False
+    position_fresh: bool = False
+    mission_known: bool = False
+    on_waypoint_leg: bool = False
+    stopping: bool = False
+
+
+def decide(now: Situation, troubled_s: float) -> tuple[State, str]:
+    """The state, and why it is not ENGAGED. `troubled_s` is how long `trouble` has had something to say."""
+    for barred, reason in (
+        (not now.link_up, "no link to the autopilot"),
+        (not now.armed, "not armed"),
+        (not now.auto, "not in AUTO"),
+        (now.returning, "returning to launch"),
+        (now.advisory, "advisory mode"),
+    ):
+        if barred:
+            return State.STANDBY, reason
+    if now.stopping:
+        return State.HANDING_BACK, "the service is stopping"
+    if now.operator_paused:
+        return State.STANDBY, "paused by the operator"
+    if reason := trouble(now):
+        # The autopilot gets time to act on it. If it stays in AUTO, it must not be left slow.
+        return State.HANDING_BACK if troubled_s >= GRACE_S else State.STANDBY, reason
+    if not now.on_waypoint_leg:
+        return State.HANDING_BACK, "not on a waypoint leg"
+    return State.ENGAGED, ""
+
+
+def trouble(now: Situation) -> str:
+    if now.failsafe:
+        return "failsafe"
+    if not now.position_fresh:
+        return "position is stale"
+    return "" if now.mission_known else "the mission is not known"

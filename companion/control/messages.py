@@ -1,0 +1,89 @@
+"""What goes into the controller, and what comes out."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from companion.model.node import NodeReport
+from hw.autopilot.state import AutopilotEvent, Outcome
+
+
+@dataclass(frozen=True)
+class SetSpeed:
+    speed_mps: float
+
+
+@dataclass(frozen=True)
+class RestoreSpeed:
+    speed_mps: float | None  # the mission's own speed; None for the autopilot's
+
+
+@dataclass(frozen=True)
+class SetPause:
+    paused: bool
+
+
+@dataclass(frozen=True)
+class Say:
+    """A warning for the ground station."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something for the flight record."""
+
+    kind: str
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+Command = SetSpeed | RestoreSpeed | SetPause
+Action = Command | Say | Note
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What became of a command."""
+
+    pause: bool | None  # None for a speed command
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class Silence:
+    """No position for this long, by the local clock."""
+
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """Whether data can be taken at all: the broker is up and the store has room."""
+
+    ready: bool
+
+
+@dataclass(frozen=True)
+class Expected:
+    """A node from a file, not yet heard."""
+
+    report: NodeReport
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What must outlive the process, so that its successor can undo it or carry on."""
+
+    setpoint_mps: float | None = None  # our override, if one is in force
+    paused: bool = False
+    own_speed_mps: float | None = None  # the mission's speed on this leg
+    route_start_s: float | None = None
+    waypoint: int = 0  # which pass of a mission with jumps
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The service is going down."""
+
+
+Event = AutopilotEvent | NodeReport | Expected | Answer | Silence | Receiver | Memory | Stop

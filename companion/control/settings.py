@@ -1,0 +1,25 @@
+"""The choices that shape flight decisions."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from companion.model.aircraft import Aircraft, Wind
+
+Policy = Literal["default", "lbc-online", "eds"]
+Tracking = Literal["look-ahead", "as-printed", "stop-and-hover"]
+
+
+@dataclass(frozen=True)
+class ControlSettings:
+    aircraft: Aircraft
+    wind: Wind = field(default_factory=Wind)
+    policy: Policy = "default"
+    tracking: Tracking = "look-ahead"
+    advisory: bool = False
+    allow_pause: bool = True
+    notice_m: float = 50.0  # the least distance from first hearing a node to its range
+    shortest_range_m: float = 20.0
+    margin_m: float = 1.5  # kept from each end of a range
+    node_limit_s: float = 300.0
+    flight_limit_s: float = 1200.0
+    silence_s: float = 10.0
