@@ -10,21 +10,21 @@ from msgspec import Meta
 
 from companion.errors import InputError
 from companion.formats.files import write_whole
-from companion.formats.schema import Finite, NotNegative, Positive, Section, convert, read_json
+from companion.formats.schema import Finite, NotNegative, Positive, Section, check_version, convert, read_json
 from companion.model.aircraft import Aircraft
 from companion.model.power import FixedWingPower, PolynomialPower, PowerCurve, RotaryWingPower
 
 
-class _Polynomial(Section, tag_field="model", tag="polynomial"):
+class _Polynomial(Section, tag_field="model", tag="polynomial", frozen=True):
     coefficients: Annotated[tuple[Finite, ...], Meta(min_length=1, max_length=9)]
 
 
-class _FixedWing(Section, tag_field="model", tag="fixed-wing"):
+class _FixedWing(Section, tag_field="model", tag="fixed-wing", frozen=True):
     c1: Positive
     c2: Positive
 
 
-class _RotaryWing(Section, tag_field="model", tag="rotary-wing"):
+class _RotaryWing(Section, tag_field="model", tag="rotary-wing", frozen=True):
     blade_power_w: NotNegative | None = None
     induced_power_w: NotNegative | None = None
     tip_speed_mps: Positive | None = None
@@ -42,7 +42,7 @@ _CURVES: dict[str, type[PowerCurve]] = {
 }
 
 
-class AircraftSection(Section):
+class AircraftSection(Section, frozen=True):
     power: _Polynomial | _FixedWing | _RotaryWing
     max_speed_mps: Positive
     min_speed_mps: NotNegative = 0.0
@@ -66,6 +66,7 @@ class AircraftSection(Section):
 def read_aircraft(path: Path) -> Aircraft:
     """An aircraft file, or the aircraft of a scenario file."""
     data = read_json(path)
+    check_version(data, str(path))
     if isinstance(data, dict) and isinstance(data.get("aircraft"), dict):
         data = data["aircraft"]
     return convert(data, AircraftSection, str(path)).build(str(path))

@@ -1,5 +1,6 @@
 """Scenario files for a line."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -7,56 +8,134 @@ from msgspec import Meta
 
 from companion.errors import InputError
 from companion.formats.aircraft import AircraftSection
-from companion.formats.schema import Finite, NotNegative, Positive, Section, convert, read_json
-from companion.model.aircraft import Wind
-from companion.model.node import Node
+from companion.formats.maps import Position
+from companion.formats.positions import check_position
+from companion.formats.routes import RouteFile, read_route, route_through
+from companion.formats.schema import Finite, Positive, Section, read_json
+from companion.formats.sections import (
+    FileName,
+    NodeSection,
+    NodesFileSection,
+    Point,
+    RadioSection,
+    WindSection,
+    build_aircraft,
+    load,
+    read_nodes_file,
+    refuse_repeated_ids,
+)
+from companion.model.node import Node, NodeReport, Stretch
+from companion.model.reach import node_on_route, why_unreached
 from companion.model.scenario import Scenario
 
 
-class _Route(Section):
-    length_m: Positive
+class _Position(Section, frozen=True):
+    lat: Finite
+    lon: Finite
+    height_m: Positive | None = None
 
 
-class _Radio(Section):
-    beacon_lead_m: NotNegative = 50.0
+class _Route(Section, frozen=True):
+    length_m: Positive | None = None
+    file: FileName | None = None
+    line: int | str | None = None
+    positions: list[Annotated[list[Finite], Meta(min_length=2, max_length=3)] | _Position] | None = None
+    height_m: Positive | None = None
 
 
-class _Wind(Section):
-    speed_mps: NotNegative = 0.0
-    from_deg: Finite = 0.0
+class _Node(NodeSection, frozen=True):
+    start_m: Finite | None = None
+    end_m: Finite | None = None
+    stretches: list[Point] | None = None
 
 
-class _Node(Section):
-    id: Annotated[str, Meta(min_length=1)]
-    start_m: Finite
-    end_m: Finite
-    transfer_s: NotNegative
-    compute_s: NotNegative = 0.0
-    deadline_s: NotNegative | None = None
-    priority: int = 0
-
-
-class _Scenario(Section):
+class _Scenario(Section, frozen=True):
     version: Literal[1]
-    aircraft: AircraftSection
+    aircraft: AircraftSection | FileName
     route: _Route
-    nodes: list[_Node] = []  # noqa: RUF012  msgspec copies it
-    radio: _Radio = _Radio()
-    wind: _Wind = _Wind()
+    nodes: list[_Node] | NodesFileSection | FileName = []  # noqa: RUF012  msgspec copies it
+    radio: RadioSection = RadioSection()
+    wind: WindSection = WindSection()
 
 
 def read_scenario(path: Path) -> Scenario:
-    file = convert(read_json(path), _Scenario, str(path))
-    for node in file.nodes:
-        if node.end_m < node.start_m:
-            raise InputError(f"{path}: node {node.id!r}: end_m is before start_m; swap them")
+    data, source = read_json(path), str(path)
+    if isinstance(data, dict) and "field" in data and "route" not in data:
+        raise InputError(f"{path}: has a field and no route; find one with `companion tour`")
+    file = load(path, _Scenario, data)
+    read = _read_route(file.route, path)
+    entries: Sequence[Node | NodeReport]
+    if isinstance(file.nodes, list):
+        refuse_repeated_ids((node.id for node in file.nodes), source)
+        entries = [_entry(node, source) for node in file.nodes]
+    else:
+        entries = read_nodes_file(file.nodes, path)
+    reports = {entry.id: entry for entry in entries if isinstance(entry, NodeReport)}
+    nodes, unreached = [], {}
+    for entry in entries:
+        if isinstance(entry, Node):
+            nodes.append(entry)
+        elif read is None:
+            raise InputError(f"{path}: node {entry.id!r} is on the map; give the route a file or positions")
+        else:
+            nodes.append(node_on_route(read.route, entry))
+            if not nodes[-1].stretches:
+                unreached[entry.id] = why_unreached(read.route, entry.site)
     return Scenario(
-        aircraft=file.aircraft.build(str(path)),
-        length_m=file.route.length_m,
-        nodes=[
-            Node(n.id, ((n.start_m, n.end_m),), n.transfer_s, n.compute_s, n.deadline_s, n.priority)
-            for n in file.nodes
-        ],
-        wind=Wind(file.wind.speed_mps, file.wind.from_deg),
+        aircraft=build_aircraft(file.aircraft, path),
+        length_m=read.route.length_m if read else file.route.length_m or 0.0,
+        nodes=nodes,
+        route=read.route if read else None,
+        wind=file.wind.build(),
         beacon_lead_m=file.radio.beacon_lead_m,
+        mission=read.mission if read else None,
+        reports=reports,
+        unreached=unreached,
+        notes=read.notes if read else (),
     )
+
+
+def _read_route(section: _Route, path: Path) -> RouteFile | None:
+    if sum(value is not None for value in (section.length_m, section.file, section.positions)) != 1:
+        raise InputError(f"{path}: route: give exactly one of length_m, file and positions")
+    if section.file is not None:
+        return read_route(path.parent / section.file, section.line, section.height_m, '"line" under "route"')
+    if section.positions is None:
+        return None
+    positions = [
+        Position(*entry) if isinstance(entry, list) else Position(entry.lat, entry.lon, entry.height_m)
+        for entry in section.positions
+    ]
+    for index, position in enumerate(positions):
+        check_position(position.lat, position.lon, f"{path}: route.positions[{index}]")
+    # Here the section's height only fills in for points that have none.
+    filled = [position._replace(height_m=position.height_m or section.height_m) for position in positions]
+    route = route_through(filled, None, f"{path}: route.positions")
+    return RouteFile("positions", route.waypoints, route)
+
+
+def _entry(node: _Node, source: str) -> Node | NodeReport:
+    by_ends, on_map = (node.start_m, node.end_m) != (None, None), (node.lat, node.lon) != (None, None)
+    half_given = (node.start_m is None) != (node.end_m is None)
+    if by_ends + on_map + (node.stretches is not None) != 1 or half_given:
+        raise InputError(
+            f"{source}: node {node.id!r}: give one of: start_m and end_m; stretches; lat, lon and radius_m"
+        )
+    if on_map:
+        return node.report(source)
+    given = [(node.start_m or 0.0, node.end_m or 0.0)] if node.stretches is None else node.stretches
+    if any(end_m < start_m for start_m, end_m in given):
+        raise InputError(f"{source}: node {node.id!r}: end_m is before start_m; swap them")
+    return Node(
+        node.id, _merged(given), node.demand_s(source), node.compute_s, node.deadline_s, node.priority
+    )
+
+
+def _merged(stretches: Sequence[Stretch]) -> tuple[Stretch, ...]:
+    merged: list[Stretch] = []
+    for start_m, end_m in sorted(stretches):
+        if merged and start_m <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(end_m, merged[-1][1]))
+        else:
+            merged.append((start_m, end_m))
+    return tuple(merged)

@@ -127,7 +127,7 @@ class Row:
     def number(self, name: str) -> float | None:
         """A finite number, or None for a blank cell ("", NA, null) or a column that the file lacks."""
         cell = self.text(name)
-        if cell.lower() in _BLANKS:
+        if is_blank(cell):
             return None
         try:
             return parse_number(cell, self.table._marks[name])
@@ -152,6 +152,10 @@ def open_table(path: Path, aliases: Aliases, required: Collection[str] = ()) -> 
         # Bytes of a legacy code page do harm only in a cell that is used, so they are refused there.
         with io.TextIOWrapper(file, encoding_of(start), errors="surrogateescape") as text:
             yield Table(str(path), _lines(text, str(path)), aliases, required)
+
+
+def is_blank(cell: str) -> bool:
+    return cell.strip().lower() in _BLANKS
 
 
 def match_names(names: Sequence[str], aliases: Aliases) -> dict[str, str]:

@@ -19,12 +19,14 @@ _MOVES = {
     Command.LOITER_TURNS,
     Command.LOITER_TO_ALT,
 }
+_JUMPS = {Command.DO_JUMP, Command.DO_JUMP_TAG}
+_TERRAIN_FRAMES = {Frame.ABOVE_TERRAIN, 11}
 _SEA_FRAMES = {Frame.ABOVE_SEA, 5}  # 5 is its integer twin
 
 
 def flown_route(items: Sequence[MissionItem]) -> Route:
     """The route from home (item 0), with jumps followed. A position of 0,0 means "where the aircraft is"."""
-    home = items[0]
+    home = _home(items)
     points = [Waypoint(home.lat, home.lon, 0.0, 0)]
     limit_mps: float | None = None
     for item in _in_flown_order(items):
@@ -32,10 +34,54 @@ def flown_route(items: Sequence[MissionItem]) -> Route:
             if item.params[1] > 0 or item.params[1] == -2:
                 limit_mps = item.params[1] if item.params[1] > 0 else None
         elif item.command in _MOVES:
+            if _ends_flight(points[-1].command, item.command):
+                break
             points.append(_waypoint(item, points[-1], home, limit_mps))
     if len(points) < 2:
         raise InputError("the mission has no waypoint; add one")
     return Route(points)
+
+
+def mission_notes(items: Sequence[MissionItem]) -> list[str]:
+    """Where `flown_route` had to give this mission a meaning."""
+    commands, moves = (
+        {item.command for item in items[1:]},
+        [item for item in items[1:] if item.command in _MOVES],
+    )
+    jumps = [item for item in items if item.command in _JUMPS]
+    flown = {point.seq for point in flown_route(items).waypoints}
+    skipped = [str(item.seq) for item in moves if item.seq not in flown]
+    notes = {
+        "the file has no home, so its first position is taken for it": _home(items) is not items[0],
+        "jumps are followed as often as they ask": bool(jumps),
+        "an endless jump is taken once": any(item.params[1] < 0 for item in jumps),
+        "splines are measured as straight legs": Command.SPLINE_WAYPOINT in commands,
+        "the terrain is taken to be level with home": any(item.frame in _TERRAIN_FRAMES for item in moves),
+        "an item at 0, 0 is where the aircraft already is": any(
+            item.command != Command.RETURN_TO_LAUNCH and not has_position(item) for item in moves
+        ),
+        "return-to-launch is a straight leg home at the last height": Command.RETURN_TO_LAUNCH in commands,
+        "circling in a loiter is not counted, and an unlimited one is taken to be skipped by the pilot": bool(
+            commands & {Command.LOITER_UNLIMITED, Command.LOITER_TURNS, Command.LOITER_TO_ALT}
+        ),
+        f"never reached, after the flight's end or a jump: item {', '.join(skipped[:20])}": bool(skipped),
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def _home(items: Sequence[MissionItem]) -> MissionItem:
+    """Ground stations save home as 0,0 until they have met the aircraft."""
+    if items and (items[0].lat, items[0].lon) != (0, 0):
+        return items[0]
+    first = next((item for item in items[1:] if has_position(item)), None)
+    if first is None:
+        raise InputError("the mission has no waypoint; add one")
+    return replace(items[0], lat=first.lat, lon=first.lon)
+
+
+def _ends_flight(command: int, next_command: int) -> bool:
+    """Only a take-off carries a mission on after a landing."""
+    return command == Command.RETURN_TO_LAUNCH or (command in _ENDINGS and next_command not in _TAKEOFFS)
 
 
 def has_position(item: MissionItem) -> bool:
@@ -57,7 +103,8 @@ def _waypoint(item: MissionItem, last: Waypoint, home: MissionItem, limit_mps: f
 
 def _in_flown_order(items: Sequence[MissionItem]) -> Iterator[MissionItem]:
     """An endless jump is taken once."""
-    tags = {item.params[0]: index for index, item in enumerate(items) if item.command == Command.JUMP_TAG}
+    last_first = reversed(list(enumerate(items)))  # of two equal tags, the first counts
+    tags = {item.params[0]: index for index, item in last_first if item.command == Command.JUMP_TAG}
     taken: dict[int, int] = {}
     index = 1
     for _ in range(MAX_STEPS):
@@ -65,7 +112,7 @@ def _in_flown_order(items: Sequence[MissionItem]) -> Iterator[MissionItem]:
             return
         item = items[index]
         target: int | None = None
-        if item.command in (Command.DO_JUMP, Command.DO_JUMP_TAG):
+        if item.command in _JUMPS:
             target = int(item.params[0]) if item.command == Command.DO_JUMP else tags.get(item.params[0])
         repeats = 1 if item.params[1] < 0 else item.params[1]
         if target is not None and 0 < target < len(items) and taken.get(index, 0) < repeats:

@@ -1,11 +1,15 @@
-"""Nodes on the map, placed along a route."""
+"""Nodes on the map, placed along a route or in a field."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
-from companion.model.geo import distance_and_course
-from companion.model.node import Node, NodeReport, Site
+from companion.model.geo import distance_and_course, to_local
+from companion.model.node import FieldNode, Node, NodeReport, Site
 from companion.model.route import Route
+from companion.model.scenario import FieldScenario
+
+_FAR_M = 10_000
 
 
 def node_on_route(route: Route, report: NodeReport) -> Node:
@@ -19,7 +23,7 @@ def why_unreached(route: Route, site: Site) -> str:
     aside_m, above_m = _nearest(route, site)
     if abs(site.lon) <= 90:
         swapped_m, _ = _nearest(route, replace(site, lat=site.lon, lon=site.lat))
-        if swapped_m < aside_m / 100 and aside_m > 10_000:
+        if swapped_m < aside_m / 100 and aside_m > _FAR_M:
             return (
                 f"it lies {aside_m / 1000:.0f} km from the route, but {swapped_m:.0f} m with its latitude "
                 "and longitude swapped; swap them"
@@ -33,6 +37,32 @@ def why_unreached(route: Route, site: Site) -> str:
         f"the route comes no nearer than {math.hypot(aside_m, above_m):.0f} m, beyond its radius of "
         f"{site.radius_m:g} m; move the route"
     )
+
+
+def with_nodes_in_field(scenario: FieldScenario, reports: Sequence[NodeReport]) -> FieldScenario:
+    """Adds nodes from the map, each with the horizontal reach that is left at the field's height."""
+    if scenario.origin is None:
+        return scenario
+    nodes, unreached = list(scenario.nodes), dict(scenario.unreached)
+    for report in reports:
+        site, above_m = report.site, abs(scenario.height_m - report.site.height_m)
+        x_m, y_m = to_local(*scenario.origin, site.lat, site.lon)
+        away_m = math.hypot(x_m, y_m)
+        if away_m > _FAR_M and distance_and_course(*scenario.origin, site.lon, site.lat)[0] < away_m / 100:
+            unreached[report.id] = (
+                f"it lies {away_m / 1000:.0f} km away; its latitude and longitude look swapped"
+            )
+        elif above_m >= site.radius_m:
+            unreached[report.id] = (
+                f"the tour passes {above_m:g} m above it, beyond its radius of {site.radius_m:g} m; fly lower"
+            )
+        else:
+            reach_m = math.sqrt(site.radius_m**2 - above_m**2)
+            transfer_s = report.bytes_waiting / report.rate_bytes_per_s
+            rest = (report.compute_s, report.deadline_s, report.priority)
+            nodes.append(FieldNode(report.id, x_m, y_m, reach_m, transfer_s, *rest))
+    known = {**scenario.reports, **{report.id: report for report in reports}}
+    return replace(scenario, nodes=nodes, reports=known, unreached=unreached)
 
 
 def _nearest(route: Route, site: Site) -> tuple[float, float]:

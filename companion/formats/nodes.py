@@ -1,0 +1,138 @@
+"""Ground nodes from CSV, GeoJSON, KML, KMZ and GPX."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from companion.errors import InputError
+from companion.formats.maps import Shape
+from companion.formats.numbers import decimal_marks, parse_number
+from companion.formats.positions import POSITION_COLUMNS, row_position
+from companion.formats.sniff import read_contents
+from companion.formats.table import is_blank, match_names, open_table
+from companion.model.node import NodeReport, Site
+
+MAX_NODES = 100_000
+_LARGEST = 1e15
+_FIELDS = {
+    "id": ["node_id", "node", "sensor_id", "device_id", "name", "sensor", "device", "label", "feature_id"],
+    "radius_m": ["radius", "range_m", "range"],
+    "bytes": ["bytes_waiting", "data_bytes", "size_bytes"],
+    "rate_bytes_per_s": ["rate", "bytes_per_s", "rate_bytes_s"],
+    "height_m": ["height"],
+    "compute_s": ["compute"],
+    "deadline_s": ["deadline"],
+    "priority": [],
+}
+_NEEDED = {"radius_m": "--radius", "bytes": "--bytes", "rate_bytes_per_s": "--rate"}
+
+
+class _Entry(NamedTuple):
+    place: str
+    id: str
+    lat: float
+    lon: float
+    number: Callable[[str], float | None]
+
+
+def read_nodes(
+    path: Path,
+    radius_m: float | None = None,
+    bytes_waiting: int | None = None,
+    rate_bytes_per_s: float | None = None,
+) -> list[NodeReport]:
+    """The options stand in for what a node leaves blank. A node without an id is n1, n2, ... by its place."""
+    contents = read_contents(path)
+    if contents.mission is not None:
+        raise InputError(f"{path}: a mission, not a list of nodes; give nodes as CSV, GeoJSON or KML")
+    defaults = {"radius_m": radius_m, "bytes": bytes_waiting, "rate_bytes_per_s": rate_bytes_per_s}
+    reports: dict[str, NodeReport] = {}
+    for entry in _rows(path) if contents.shapes is None else _points(contents.shapes):
+        name = entry.id or f"n{len(reports) + 1}"
+        if name in reports:
+            raise InputError(f"{entry.place}: the id {name!r} stands twice; give each node its own")
+        if len(reports) == MAX_NODES:
+            raise InputError(f"{path}: over {MAX_NODES} nodes; split the file")
+        reports[name] = _report(entry, name, defaults)
+    if not reports:
+        raise InputError(f"{path}: holds no nodes; add a point, or a row with lat and lon, for each")
+    return list(reports.values())
+
+
+def _rows(path: Path) -> Iterator[_Entry]:
+    with open_table(path, {**POSITION_COLUMNS, **_FIELDS}, required=POSITION_COLUMNS) as table:
+        _refuse_other_units(table.unused, table.columns, str(path))
+        for row in table:
+            if (position := row_position(row)) is None:
+                raise InputError(
+                    f"{row.place}: node {row.text('id')!r} has no position; fill it in or remove it"
+                )
+            yield _Entry(row.place, row.text("id"), *position, row.number)
+
+
+def _points(shapes: Sequence[Shape]) -> Iterator[_Entry]:
+    for shape in shapes:
+        if shape.kind != "point":
+            continue
+        given = {key: value for key, value in shape.properties.items() if value is not None}
+        keys = match_names(list(given), _FIELDS)
+        _refuse_other_units([key for key in given if key not in keys.values()], keys, shape.place)
+        values = {name: given[key] for name, key in keys.items()}
+        for position in shape.positions:
+            name = str(values.get("id", "")).strip() or shape.name
+            yield _Entry(
+                shape.place, name, position.lat, position.lon, partial(_property, values, shape.place)
+            )
+
+
+def _property(values: Mapping[str, Any], place: str, name: str) -> float | None:
+    value = values.get(name, "")
+    if is_blank(str(value)):
+        return None
+    try:
+        marks = decimal_marks(map(str, values.values())) if isinstance(value, str) else "."
+        return parse_number(str(value), marks)
+    except ValueError as error:
+        raise InputError(f"{place}, {name}: {error}") from None
+
+
+def _refuse_other_units(unused: Sequence[str], found: Mapping[str, str], place: str) -> None:
+    """A column such as radius_ft must not be passed over in favour of a default."""
+    for header in unused:
+        stem = re.split(r"[\W_]", header.casefold())[0]
+        for name in match_names([stem], _FIELDS).keys() - found.keys() - {"id", "priority"}:
+            raise InputError(f"{place}: the unit of {header!r} is not known; convert it and call it {name}")
+
+
+def _report(entry: _Entry, name: str, defaults: Mapping[str, float | None]) -> NodeReport:
+    place = f"{entry.place}: node {name!r}"
+    values = {field: entry.number(field) for field in _FIELDS if field != "id"}
+    for field, option in _NEEDED.items():
+        values[field] = defaults[field] if values[field] is None else values[field]
+        if values[field] is None:
+            raise InputError(f"{place} has no {field}; add it to the file, or give a default ({option})")
+    given = {field: value for field, value in values.items() if value is not None}
+    for field, value in given.items():
+        _check(field, value, place)
+    return NodeReport(
+        name,
+        Site(entry.lat, entry.lon, given["radius_m"], given.get("height_m", 0.0)),
+        int(given["bytes"]),
+        given["rate_bytes_per_s"],
+        compute_s=given.get("compute_s", 0.0),
+        deadline_s=given.get("deadline_s"),
+        priority=int(given.get("priority", 0)),
+    )
+
+
+def _check(field: str, value: float, place: str) -> None:
+    if not abs(value) <= _LARGEST:
+        raise InputError(f"{place}: {field} is {value:g}; it must be below {_LARGEST:g}")
+    if field in ("radius_m", "rate_bytes_per_s") and value <= 0:
+        raise InputError(f"{place}: {field} is {value:g}; it must be above 0")
+    if field in ("bytes", "compute_s", "deadline_s") and value < 0:
+        raise InputError(f"{place}: {field} is {value:g}; it must be 0 or more")
+    if field in ("bytes", "priority") and value != int(value):
+        raise InputError(f"{place}: {field} is {value:g}; write a whole number, with no thousands mark")
