@@ -1,0 +1,317 @@
+"""Collected files and job results in SQLite. Whatever `apply` returns has been synced to disk."""
+
+import os
+import sqlite3
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from companion.collect import ranges, wire
+from companion.collect.batch import Batch, JobRecord, Outcome, Work
+from companion.collect.ranges import Ranges
+from companion.collect.wire import FileState
+from companion.errors import InputError
+
+SCHEMA_VERSION = 1
+_APPLICATION_ID = 0x55415643  # "UAVC"
+_MAX_RANGES = 1024
+_MAX_HASHES = 256
+_PRUNE_PIECES = 512  # for each transaction, so that a running service never waits long
+_SCHEMA = (
+    """CREATE TABLE files (
+        number INTEGER PRIMARY KEY, node TEXT NOT NULL, file_id BLOB NOT NULL, size INTEGER NOT NULL,
+        name TEXT, state INTEGER NOT NULL DEFAULT 0, ranges BLOB NOT NULL DEFAULT x'',
+        received_utc TEXT NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%SZ')),
+        awaits_job INTEGER NOT NULL DEFAULT 0, job BLOB,
+        exported_to TEXT, pruned INTEGER NOT NULL DEFAULT 0)""",
+    "CREATE UNIQUE INDEX files_by_id ON files (node, file_id) WHERE state < 2",
+    "CREATE INDEX files_awaiting_job ON files (node) WHERE awaits_job",
+    "CREATE INDEX files_by_job ON files (job) WHERE job IS NOT NULL",
+    """CREATE TABLE pieces (
+        file INTEGER NOT NULL REFERENCES files, start INTEGER NOT NULL, data BLOB NOT NULL,
+        PRIMARY KEY (file, start))""",
+    """CREATE TABLE jobs (
+        number INTEGER PRIMARY KEY, id BLOB NOT NULL UNIQUE, node TEXT NOT NULL,
+        status INTEGER, result BLOB, confirmed INTEGER NOT NULL DEFAULT 0)""",
+    "CREATE INDEX jobs_open ON jobs (node) WHERE NOT confirmed",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {SCHEMA_VERSION}",
+)
+_FILE_COLUMNS = "number, node, file_id, size, name, state, ranges, received_utc, exported_to, pruned"
+
+
+@dataclass(frozen=True, slots=True)
+class StoredFile:
+    number: int
+    node: str
+    file_id: bytes
+    size: int
+    name: str | None  # None until its first chunk has come
+    state: FileState
+    ranges: Ranges
+    received_utc: str  # of its first chunk, by the aircraft's wall clock
+    exported_to: str | None
+    pruned: bool
+
+    @property
+    def complete(self) -> bool:
+        return self.state == FileState.COMPLETE
+
+
+@dataclass(frozen=True, slots=True)
+class StoredResult:
+    node: str
+    result: wire.Result
+    confirmed: bool
+
+
+class Store:
+    """Use it from one thread. Other processes may have the same file open."""
+
+    def __init__(self, path: Path, create: bool = False) -> None:
+        if path.is_dir() or not (create or path.exists()):
+            raise InputError(f"{path}: no store there; give the file that the service collects into")
+        if create:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        self.path = path
+        self._hashes: dict[int, wire.FileHash] = {}  # of the part of each open file that has no gap
+        self._db = sqlite3.connect(path, timeout=10, isolation_level=None)
+        try:
+            self._prepare(create)
+        except BaseException:
+            self._db.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def apply(self, batch: Batch) -> dict[str, Outcome]:
+        """All of the batch or, with sqlite3.Error, none of it."""
+        try:
+            with self._transaction():
+                return {node: self._apply(node, work) for node, work in batch.items()}
+        except sqlite3.Error:
+            self._hashes.clear()
+            raise
+
+    def files(self) -> list[StoredFile]:
+        """In order of arrival, whole or not."""
+        return self._select("1")
+
+    def files_of_job(self, job_id: bytes) -> list[StoredFile]:
+        return self._select("job = ?", job_id)
+
+    def pieces(self, file: StoredFile, start: int = 0) -> Iterator[tuple[int, bytes]]:
+        """Offsets and bytes, in order. No transaction stays open between them."""
+        query = "SELECT start, data FROM pieces WHERE file = ? AND start >= ? ORDER BY start LIMIT 128"
+        while rows := self._db.execute(query, (file.number, start)).fetchall():
+            yield from rows
+            start = rows[-1][0] + 1
+
+    def content(self, file: StoredFile) -> bytes:
+        return b"".join(data for _, data in self.pieces(file))
+
+    def results(self) -> list[StoredResult]:
+        query = "SELECT node, id, status, result, confirmed FROM jobs WHERE status NOT NULL ORDER BY number"
+        return [
+            StoredResult(node, wire.Result(job_id, wire.JobStatus(status), data), bool(confirmed))
+            for node, job_id, status, data, confirmed in self._db.execute(query)
+        ]
+
+    def mark_exported(self, places: dict[int, str]) -> None:
+        """Records where whole files, by number, were written."""
+        with self._transaction():
+            self._db.executemany(
+                "UPDATE files SET exported_to = ? WHERE number = ? AND state = 1",
+                [(place, number) for number, place in places.items()],
+            )
+
+    def used_bytes(self) -> int:
+        pages = self._pragma("page_count") - self._pragma("freelist_count")
+        return pages * self._pragma("page_size")
+
+    def prune(self, budget_bytes: int) -> int:
+        """Drops exported content, oldest first, until the store fits. Returns the bytes still in use.
+
+        A pruned file stays listed, so that a node which offers it again is told that it has arrived.
+        """
+        needed = "awaits_job OR EXISTS (SELECT 1 FROM jobs WHERE id = job AND status IS NULL)"
+        holding = "EXISTS (SELECT 1 FROM pieces WHERE file = files.number)"
+        if self.used_bytes() <= budget_bytes:
+            return self.used_bytes()
+        for file in self._select(f"exported_to NOT NULL AND NOT ({needed}) AND {holding}"):
+            if self.used_bytes() <= budget_bytes:
+                break
+            while self._drop_some(file):
+                pass
+        while self._pragma("freelist_count"):
+            self._db.executescript("PRAGMA incremental_vacuum(1024)")
+        self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        return self.used_bytes()
+
+    def _drop_some(self, file: StoredFile) -> bool:
+        some = f"SELECT rowid FROM pieces WHERE file = ? LIMIT {_PRUNE_PIECES}"
+        with self._transaction():
+            self._db.execute("UPDATE files SET pruned = 1 WHERE number = ?", (file.number,))
+            dropped = self._db.execute(f"DELETE FROM pieces WHERE rowid IN ({some})", (file.number,))
+            return dropped.rowcount == _PRUNE_PIECES
+
+    def _pragma(self, name: str) -> int:
+        return int(self._db.execute(f"PRAGMA {name}").fetchone()[0])
+
+    def _prepare(self, create: bool) -> None:
+        foreign = InputError(f"{self.path}: not a uav-companion store; give another path")
+        try:
+            owner, version, tables = self._db.execute(
+                "SELECT *, (SELECT count(*) FROM sqlite_master) "
+                "FROM pragma_application_id, pragma_user_version"
+            ).fetchone()
+        except sqlite3.DatabaseError as error:
+            raise foreign if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB else error from None
+        if owner != _APPLICATION_ID and (tables or not create):
+            raise foreign
+        if version > SCHEMA_VERSION:
+            raise InputError(
+                f"{self.path}: store version {version} is newer than version {SCHEMA_VERSION}, "
+                "which this program reads; upgrade uav-companion"
+            )
+        self._db.execute("PRAGMA synchronous = FULL")
+        self._db.execute(f"PRAGMA journal_size_limit = {8 * 2**20}")
+        if not tables:
+            self._db.execute("PRAGMA auto_vacuum = INCREMENTAL")
+            self._db.execute("PRAGMA journal_mode = WAL")
+            with self._transaction():
+                if not self._pragma("user_version"):  # another process may have come first
+                    for statement in _SCHEMA:
+                        self._db.execute(statement)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        self._db.execute("BEGIN IMMEDIATE")
+        try:
+            yield
+            self._db.execute("COMMIT")
+        finally:
+            if self._db.in_transaction:
+                self._db.execute("ROLLBACK")
+
+    def _select(self, condition: str, *values: object) -> list[StoredFile]:
+        rows = self._db.execute(f"SELECT {_FILE_COLUMNS} FROM files WHERE {condition} ORDER BY 1", values)
+        return [
+            StoredFile(number, node, file_id, size, name, FileState(state), _unpack(held), at, to, bool(gone))
+            for number, node, file_id, size, name, state, held, at, to, gone in rows
+        ]
+
+    def _find(self, node: str, file_id: bytes) -> StoredFile | None:
+        return next(iter(self._select("node = ? AND file_id = ? AND state < 2", node, file_id)), None)
+
+    def _apply(self, node: str, work: Work) -> Outcome:
+        outcome = Outcome()
+        by_file: dict[bytes, list[wire.Chunk]] = {}
+        for chunk in work.chunks:
+            by_file.setdefault(chunk.file_id, []).append(chunk)
+        for file_id in sorted(work.asked - by_file.keys()):
+            file = self._find(node, file_id)
+            state, held = (file.state, file.ranges) if file else (FileState.PARTIAL, ())
+            outcome.entries.append(_entry(file_id, state, held))
+        for chunks in by_file.values():
+            outcome.entries.append(self._add(node, chunks, work.is_job, outcome))
+        if work.result:
+            self._db.execute(
+                "UPDATE jobs SET status = ?, result = ? WHERE id = ? AND status IS NULL",
+                (work.result.status, work.result.data, work.result.id),
+            )
+        if work.confirmed:
+            self._db.execute("UPDATE jobs SET confirmed = 1 WHERE id = ?", (work.confirmed,))
+        if work.find_job:
+            outcome.job = self._open_job(node) or (self._new_job(node) if work.start_job else None)
+        return outcome
+
+    def _add(self, node: str, chunks: list[wire.Chunk], is_job: bool, outcome: Outcome) -> wire.Entry:
+        file_id, size = chunks[0].file_id, chunks[0].size
+        while (file := self._find(node, file_id)) is None:
+            self._db.execute("INSERT INTO files (node, file_id, size) VALUES (?,?,?)", (node, file_id, size))
+        if file.complete:
+            outcome.counts["duplicate_chunks"] += len(chunks)
+            return _entry(file_id, file.state, ())
+        held, name = file.ranges, file.name
+        for chunk in chunks:
+            start, end = chunk.offset, chunk.offset + len(chunk.data)
+            grown = ranges.add(held, start, end)
+            if chunk.size != file.size or len(grown) > _MAX_RANGES:
+                outcome.counts["malformed"] += 1
+                continue
+            outcome.counts["duplicate_chunks"] += bool(chunk.data) and grown == held
+            for low, high in ranges.gaps(held, start, end):
+                piece = file.number, low, chunk.data[low - start : high - start]
+                self._db.execute("INSERT INTO pieces VALUES (?,?,?)", piece)
+            held, name = grown, name or chunk.name or None
+        state = self._verify(file, name, held) if name else FileState.PARTIAL
+        self._db.execute(
+            "UPDATE files SET name = ?, state = ?, ranges = ?, awaits_job = ? WHERE number = ?",
+            (name, state, _pack(held), is_job and state == FileState.COMPLETE, file.number),
+        )
+        new_bytes = ranges.total(held) - ranges.total(file.ranges)
+        outcome.counts["bytes_stored"] += new_bytes
+        outcome.counts["files_stored"] += state == FileState.COMPLETE
+        outcome.counts["files_damaged"] += state == FileState.DAMAGED
+        if state != FileState.DAMAGED:
+            outcome.credit += new_bytes or state == FileState.COMPLETE
+        return _entry(file_id, state, held)
+
+    def _verify(self, file: StoredFile, name: str, held: Ranges) -> FileState:
+        """Hashes as the file grows, so that its last chunk is acknowledged as quickly as any other."""
+        digest = self._hashes.pop(file.number, None) or wire.FileHash(name)
+        if held and digest.size < held[0][1]:
+            for start, data in self.pieces(file, digest.size):
+                if start != digest.size:
+                    break
+                digest.update(data)
+        if ranges.total(held) == file.size:
+            return FileState.COMPLETE if digest.file_id == file.file_id else FileState.DAMAGED
+        self._hashes[file.number] = digest
+        if len(self._hashes) > _MAX_HASHES:
+            del self._hashes[next(iter(self._hashes))]
+        return FileState.PARTIAL
+
+    def _open_job(self, node: str) -> JobRecord | None:
+        query = "SELECT id, status, result FROM jobs WHERE node = ? AND NOT confirmed ORDER BY number LIMIT 1"
+        for job_id, status, data in self._db.execute(query, (node,)).fetchall():
+            result = None if status is None else wire.Result(job_id, wire.JobStatus(status), data)
+            return JobRecord(job_id, result)
+        return None
+
+    def _new_job(self, node: str) -> JobRecord | None:
+        job_id = os.urandom(8)  # not the row's number: a node must tell it from another store's jobs
+        claim = "UPDATE files SET job = ?, awaits_job = 0 WHERE node = ? AND awaits_job"
+        if not self._db.execute(claim, (job_id, node)).rowcount:
+            return None
+        self._db.execute("INSERT INTO jobs (id, node) VALUES (?,?)", (job_id, node))
+        return JobRecord(job_id, None)
+
+
+def prune(path: Path, budget_bytes: int) -> int:
+    """`Store.prune` on a connection of its own. It blocks, and may run beside the collector."""
+    with Store(path) as store:
+        return store.prune(budget_bytes)
+
+
+def _entry(file_id: bytes, state: FileState, held: Ranges) -> wire.Entry:
+    return wire.Entry(file_id, state, held if state == FileState.PARTIAL else ())
+
+
+def _pack(held: Ranges) -> bytes:
+    return b"".join(struct.pack(">II", *span) for span in held)
+
+
+def _unpack(packed: bytes) -> Ranges:
+    return tuple(struct.iter_unpack(">II", packed))

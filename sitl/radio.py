@@ -1,0 +1,49 @@
+"""Puts simulated nodes on a real broker, by the aircraft's true position."""
+
+from collections.abc import Mapping, Sequence
+
+from companion.collect import wire
+from hw.mqtt import BrokerSettings, MqttLink
+from sitl.air import Air, Faults
+from sitl.nodes import SimulatedNode
+
+
+class Radio:
+    """The nodes' files must exist when it is made. `loss`, `duplicate` and `reorder` are chances."""
+
+    def __init__(
+        self,
+        broker: BrokerSettings,
+        nodes: Sequence[SimulatedNode],
+        loss: float = 0.0,
+        delay_s: float = 0.0,
+        duplicate: float = 0.0,
+        reorder: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self._air = Air(nodes, self._publish, Faults(loss, delay_s, duplicate, reorder), seed)
+        self._link = MqttLink(broker, [wire.HELLO_TOPIC, wire.DOWN_PREFIX + "+"], self._air.from_aircraft)
+
+    @property
+    def connected(self) -> bool:
+        return self._link.connected
+
+    @property
+    def aircraft_time_s(self) -> float:
+        """The boot time in the latest hello or ack through the broker, at any range; 0 before the first."""
+        return self._air.aircraft_time_s
+
+    @property
+    def counters(self) -> Mapping[str, int]:
+        return self._air.counters
+
+    async def run(self) -> None:
+        """Runs until cancelled."""
+        await self._link.run()
+
+    def update(self, time_s: float, lat: float, lon: float, height_m: float) -> None:
+        """Call ten times a second of flight time. The height is above the take-off point."""
+        self._air.update(time_s, lat, lon, height_m)
+
+    def _publish(self, topic: str, payload: bytes) -> None:
+        self._link.publish(topic, payload)
