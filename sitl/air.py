@@ -14,7 +14,7 @@ from functools import partial
 from companion.collect import wire
 from companion.collect.folder import Folder
 from companion.collect.sender import Sender
-from companion.collect.window import chunk_bytes_for
+from companion.collect.window import air_bytes
 from companion.errors import InputError
 from companion.model.geo import nearby_offset_m
 from sitl.nodes import SimulatedNode
@@ -45,6 +45,8 @@ class _Station:
     """A node with its real logic and its place in the air."""
 
     def __init__(self, node: SimulatedNode) -> None:
+        if node.true_rate_bytes_per_s is not None and not node.true_rate_bytes_per_s > 0:
+            raise InputError(f"node {node.id!r}: the true rate must be above 0")
         self.node = node
         self.folder = Folder(node.folder)
         claims = wire.Claims(node.site, node.rate_bytes_per_s, node.compute_s, node.deadline_s, node.priority)
@@ -56,11 +58,8 @@ class _Station:
         self.result: bytes | None = None  # waiting for the channel
 
     def air_time_s(self, payload: bytes) -> float:
-        """A rate counts file bytes in full chunks. So short chunks, names and repeats all cost extra."""
-        full = chunk_bytes_for(self.node.rate_bytes_per_s)
-        rate = self.node.true_rate_bytes_per_s
-        rate = self.node.rate_bytes_per_s if rate is None else rate
-        return len(payload) / (full + wire.CHUNK_OVERHEAD_BYTES) * full / max(rate, 1e-3)
+        claimed, true = self.node.rate_bytes_per_s, self.node.true_rate_bytes_per_s
+        return air_bytes(payload, claimed) / (claimed if true is None else true)
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,6 +8,7 @@ COMMANDS = {
     "run": "the onboard service",
     "release": "give the autopilot its own speed back",
     "node": "offer a folder of files as a ground node",
+    "keys": "make the keys that nodes share with the aircraft",
     "export": "write collected data out as files",
     "plan": "speed and radio schedule along a route",
     "route": "show how a route file is read",

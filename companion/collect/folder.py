@@ -15,11 +15,6 @@ from companion.formats.files import write_whole
 _LEDGER_NAME = ".acknowledged"
 _LEDGER_TITLE = "uav-companion acknowledged files, version "
 _LEDGER_VERSION = "1"
-_ENDINGS = {
-    wire.JobStatus.DONE: "result",
-    wire.JobStatus.FAILED: "failed",
-    wire.JobStatus.TIMED_OUT: "timed-out",
-}
 
 _log = logging.getLogger(__name__)
 _Stamp = tuple[int, int, int, int]  # size, inode, and the two times of change
@@ -41,7 +36,7 @@ def _stamp(status: os.stat_result) -> _Stamp:
 class Folder:
     """Offers every regular file under `path`, except where a name starts with a dot."""
 
-    def __init__(self, path: Path, results: Path | None = None, delete: bool = False) -> None:
+    def __init__(self, path: Path, results: Path | None = None) -> None:
         if not path.is_dir():
             raise InputError(f"{path}: not a folder; give the folder that holds the files to offer")
         self.path = path.resolve()
@@ -50,7 +45,7 @@ class Folder:
             raise InputError(f"{results}: results kept there would be offered again; give another folder")
         self.files_acknowledged = self.bytes_acknowledged = self.results_kept = 0
         self.stale = False  # a file changed under its offer, so a scan is due
-        self._delete = delete
+        self._undeletable: set[str] = set()
         self._sightings: dict[str, Sighting] | None = None
         self._acknowledged = self._read_ledger()
 
@@ -85,9 +80,6 @@ class Folder:
             _log.warning("%r is not offered: %s", name, problem)
         by_age = sorted(sightings, key=lambda name: (sightings[name].stamp[2], name))
         offers = [offer for name in by_age if (offer := sightings[name].offer)]
-        for offer in offers:
-            if self._delete and offer.file_id in self._acknowledged:
-                self._remove(offer)
         return [offer for offer in offers if offer.file_id not in self._acknowledged]
 
     def read(self, offer: Offer, offset: int, length: int) -> bytes | None:
@@ -114,11 +106,9 @@ class Folder:
                 ledger.write(f"{title}\n{offer.file_id.hex()}")
         except OSError as error:
             _log.warning("%s: %s; files will be offered again after a restart", _LEDGER_NAME, error.strerror)
-        if self._delete:
-            self._remove(offer)
 
     def keep_result(self, result: wire.Result) -> bool:
-        path = self.results_path / f"{result.id.hex()}.{_ENDINGS[result.status]}"
+        path = self.results_path / result.file_name
         try:
             self.results_path.mkdir(parents=True, exist_ok=True)
             write_whole(path, result.data)
@@ -128,16 +118,21 @@ class Folder:
         self.results_kept += 1
         return True
 
-    def _remove(self, offer: Offer) -> None:
-        """Only if the file is still, to the nanosecond, the one that was hashed."""
-        path, seen = self.path / offer.name, (self._sightings or {}).get(offer.name)
-        try:
-            if seen and seen.offer == offer and _stamp(path.lstat()) == seen.stamp:
-                path.unlink()
-        except FileNotFoundError:
-            pass
-        except OSError as error:
-            _log.debug("%s was not deleted: %s", path, error.strerror)
+    def delete_acknowledged(self) -> None:
+        """Hashes each file again first: a card's coarse clock can hide a change. It may run in a thread."""
+        for name, seen in dict(self._sightings or {}).items():
+            if seen.offer and seen.offer.file_id in self._acknowledged and name not in self._undeletable:
+                path = self.path / name
+                try:
+                    if self._hash(name, seen.stamp) == seen and _stamp(path.lstat()) == seen.stamp:
+                        path.unlink()
+                    else:
+                        self.withdraw(seen.offer)
+                except FileNotFoundError:
+                    pass
+                except OSError as error:
+                    self._undeletable.add(name)
+                    _log.warning("%r is not deleted: %s", name, error.strerror)
 
     def _still_growing(self, old: Sighting, stamp: _Stamp) -> bool:
         """A log that is appended to keeps its offer, or it would never arrive."""

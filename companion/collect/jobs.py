@@ -41,8 +41,9 @@ class JobRunner:
 
     async def start(self) -> None:
         """Loads the handler, so that a wrong name is found on the ground."""
+        arguments = [self._handler, str(self._store_path), str(self._limit_s), *sys.path]
         self._process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-c", _WORKER, self._handler, self._store_path, str(self._limit_s), *sys.path),
+            *(sys.executable, "-c", _WORKER, *arguments),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             start_new_session=True,
@@ -81,14 +82,14 @@ class JobRunner:
         return await self._exchange(job_id, self._limit_s)
 
     async def _exchange(self, request: bytes, limit_s: float) -> tuple[wire.JobStatus, bytes]:
-        assert self._process
-        assert self._process.stdin
-        assert self._process.stdout
+        process = self._process
+        if not (process and process.stdin and process.stdout):
+            raise RuntimeError("the worker is not running")
         try:
             async with asyncio.timeout(limit_s):
-                self._process.stdin.write(request)
-                status, length = FRAME.unpack(await self._process.stdout.readexactly(FRAME.size))
-                return wire.JobStatus(status), await self._process.stdout.readexactly(length)
+                process.stdin.write(request)
+                status, length = FRAME.unpack(await process.stdout.readexactly(FRAME.size))
+                return wire.JobStatus(status), await process.stdout.readexactly(length)
         except TimeoutError:
             failure = wire.JobStatus.TIMED_OUT, f"stopped at the limit of {limit_s:g} s".encode()
         except asyncio.IncompleteReadError:

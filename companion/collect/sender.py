@@ -67,6 +67,14 @@ class Sender:
         """Nothing is left to send or to wait for, and the aircraft knows it."""
         return not self.waiting and not self.result_pending and self._news is None
 
+    @property
+    def hello_heard(self) -> bool:
+        return self._hello.token != wire.NO_ID
+
+    @property
+    def answered(self) -> bool:
+        return self._link != wire.NO_ID
+
     def granted(self, now_s: float) -> bool:
         return now_s < self._lease_end_s
 

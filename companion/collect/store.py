@@ -17,6 +17,7 @@ from companion.errors import InputError
 
 SCHEMA_VERSION = 1
 _APPLICATION_ID = 0x55415643  # "UAVC"
+_RESERVE_BYTES = 32 * 2**20
 _MAX_RANGES = 1024
 _MAX_HASHES = 256
 _PRUNE_PIECES = 512  # for each transaction, so that a running service never waits long
@@ -95,7 +96,9 @@ class Store:
         self._db.close()
 
     def apply(self, batch: Batch) -> dict[str, Outcome]:
-        """All of the batch or, with sqlite3.Error, none of it."""
+        """All of the batch or, with sqlite3.Error or OSError, none of it."""
+        if any(work.chunks for work in batch.values()):
+            self._check_room()
         try:
             with self._transaction():
                 return {node: self._apply(node, work) for node, work in batch.items()}
@@ -119,6 +122,9 @@ class Store:
 
     def content(self, file: StoredFile) -> bytes:
         return b"".join(data for _, data in self.pieces(file))
+
+    def is_pruned(self, file: StoredFile) -> bool:
+        return bool(self._select("number = ? AND pruned", file.number))
 
     def results(self) -> list[StoredResult]:
         query = "SELECT node, id, status, result, confirmed FROM jobs WHERE status NOT NULL ORDER BY number"
@@ -157,6 +163,12 @@ class Store:
             self._db.executescript("PRAGMA incremental_vacuum(1024)")
         self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
         return self.used_bytes()
+
+    def _check_room(self) -> None:
+        """Recording an export and pruning both need room, so the last of the disk is left to them."""
+        disk = os.statvfs(self.path)
+        if disk.f_bavail * disk.f_frsize < min(_RESERVE_BYTES, disk.f_blocks * disk.f_frsize // 8):
+            raise OSError("the disk is full; export and prune the store, or free some space")
 
     def _drop_some(self, file: StoredFile) -> bool:
         some = f"SELECT rowid FROM pieces WHERE file = ? LIMIT {_PRUNE_PIECES}"

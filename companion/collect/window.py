@@ -18,6 +18,12 @@ def chunk_bytes_for(rate_bytes_per_s: float) -> int:
     return max(_MIN_CHUNK_BYTES, min(wire.MAX_CHUNK_BYTES, round(rate_bytes_per_s * _CHUNK_AIR_S)))
 
 
+def air_bytes(message: bytes, rate_bytes_per_s: float) -> float:
+    """What a message takes of a rate. A rate counts file bytes in full chunks, so short ones cost extra."""
+    full = chunk_bytes_for(rate_bytes_per_s)
+    return len(message) * full / (full + wire.CHUNK_OVERHEAD_BYTES)
+
+
 @dataclass(frozen=True, slots=True)
 class Offer:
     file_id: bytes

@@ -4,6 +4,7 @@ import hashlib
 import hmac
 import math
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
@@ -135,6 +136,10 @@ class Result:
     id: bytes
     status: JobStatus
     data: bytes
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.id.hex()}.{('result', 'failed', 'timed-out')[self.status]}"
 
 
 Body = Beacon | Chunk | Ack | Result
@@ -330,7 +335,7 @@ def _decode_result(body: bytes) -> Result:
     return Result(result_id, JobStatus(status), body[_RESULT.size :])
 
 
-_DECODERS = {
+_DECODERS: dict[int, Callable[[bytes], Body]] = {
     Kind.BEACON: _decode_beacon,
     Kind.CHUNK: _decode_chunk,
     Kind.ACK: _decode_ack,
