@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class ProfilePoint(NamedTuple):
@@ -24,6 +24,15 @@ class Unserved(NamedTuple):
     reason: str
 
 
+class Loiter(NamedTuple):
+    """Circles flown by an aircraft that cannot stop. The profile shows them as time without progress."""
+
+    position_m: float
+    start_s: float
+    end_s: float
+    airspeed_mps: float
+
+
 @dataclass(frozen=True)
 class Plan:
     energy_j: float
@@ -31,7 +40,21 @@ class Plan:
     slots: Sequence[Slot]
     unserved: Sequence[Unserved] = ()
     warnings: Sequence[str] = ()
+    loiters: Sequence[Loiter] = ()
 
     @property
     def duration_s(self) -> float:
         return self.profile[-1].t_s - self.profile[0].t_s
+
+    def document(self) -> dict[str, Any]:
+        """The plan as the commands print it with --json."""
+        return {
+            "version": 1,
+            "energy_j": self.energy_j,
+            "duration_s": self.duration_s,
+            "profile": [point._asdict() for point in self.profile],
+            "slots": [slot._asdict() for slot in self.slots],
+            "loiters": [loiter._asdict() for loiter in self.loiters],
+            "unserved": [miss._asdict() for miss in self.unserved],
+            "warnings": list(self.warnings),
+        }

@@ -1,1 +1,6 @@
-"""Speed schedules along a line."""
+"""Speed and radio schedules along a line. See docs/planning.md."""
+
+from companion.schedule.api import ALGORITHMS, POLICIES, plan, replan
+from companion.schedule.validate import check_aircraft
+
+__all__ = ["ALGORITHMS", "POLICIES", "check_aircraft", "plan", "replan"]

@@ -1,0 +1,171 @@
+"""The papers' algorithms and baselines, as printed: instant speed changes, and still air.
+
+Each gives only a timing. What that timing serves, misses and costs is judged like any other flight.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from companion.errors import InputError
+from companion.schedule.legs import one_leg
+from companion.schedule.line import Line
+from companion.schedule.motion import Timing, conform, ratio, stepped
+from companion.schedule.radio import Windows, serve
+from companion.schedule.taut import cross_rooms, taut_string
+
+Algorithm = Callable[[Line, Windows], Timing]  # the rows come sorted by their ends
+
+
+def looking_before_crossing(line: Line, rows: Windows) -> Timing:
+    rows = rows.take(rows.transfer_s > 0)
+    start_m = np.maximum.accumulate(rows.start_m)  # a range that holds another waits for it
+    return cross_rooms(start_m, rows.end_m, rows.transfer_s, (line.start_m, line.end_m), _cruise_mps(line))
+
+
+def offspeeding(line: Line, rows: Windows) -> Timing:
+    """The radio never idles in a chain of ranges: the paper's deadlines are the tightest possible."""
+    start_m = np.maximum.accumulate(rows.start_m)
+    points_m, spent_s = [line.start_m], []
+    breaks = (np.flatnonzero(start_m[1:] >= rows.end_m[:-1]) + 1).tolist()
+    for first, stop in pairwise([0, *breaks, len(start_m)] if len(start_m) else []):
+        chain = rows._replace(start_m=start_m).take(np.arange(first, stop))
+        at_m, sent_s = np.unique([chain.start_m, chain.end_m]), np.cumsum(chain.transfer_s)
+        lower_s, upper_s = np.zeros(len(at_m)), np.full(len(at_m), math.inf)
+        np.maximum.at(lower_s, np.searchsorted(at_m, chain.end_m), sent_s + chain.compute_s)
+        np.minimum.at(upper_s, np.searchsorted(at_m, chain.start_m), sent_s - chain.transfer_s)
+        lower_s = np.maximum.accumulate(lower_s)
+        spent_s.append((at_m[0] - points_m[-1]) / _cruise_mps(line))
+        if len(at_m) == 1:
+            at_m, clock_s = np.repeat(at_m, 2), np.array([0.0, lower_s[0]])
+        else:
+            clock_s = taut_string(at_m, lower_s, upper_s)
+        points_m += at_m.tolist()
+        spent_s += np.diff(clock_s).tolist()
+    spent_s.append((line.end_m - points_m[-1]) / _cruise_mps(line))
+    return Timing(np.array([*points_m, line.end_m]), np.array(spent_s))
+
+
+def special_case(general: Algorithm, name: str, shared: str) -> Algorithm:
+    """The general string, on a corridor with only one wall, is the special case's hull."""
+
+    def run(line: Line, rows: Windows) -> Timing:
+        if len(np.unique(getattr(rows, shared))) > 1:
+            raise InputError(f"this algorithm needs every node to have the same {shared}; use {name}")
+        return general(line, rows)
+
+    return run
+
+
+def lbc_online(line: Line, rows: Windows, lead_m: float) -> Timing:
+    """Looking before Crossing, run again on the known nodes whenever another is heard."""
+    heard_m = np.maximum(rows.start_m - lead_m, line.start_m)
+    left_s, points_m, spent_s = rows.transfer_s.copy(), [line.start_m], []
+    for here_m, next_m in pairwise([*np.unique([line.start_m, *heard_m]).tolist(), math.inf]):
+        known = np.flatnonzero((heard_m <= here_m) & (left_s > 1e-12))
+        start_m = np.maximum.accumulate(np.maximum(rows.start_m[known], here_m))
+        end_m = np.maximum(rows.end_m[known], here_m)
+        ahead = cross_rooms(start_m, end_m, left_s[known], (here_m, line.end_m), _cruise_mps(line))
+        from_m, lengths_m = ahead.points_m[:-1], np.diff(ahead.points_m)
+        share = np.where(lengths_m > 0, np.clip(ratio(next_m - from_m, lengths_m), 0, 1), from_m < next_m)
+        flown_s = share * ahead.spent_s
+        left_s[known] -= flown_s[1::2]
+        points_m += np.minimum(ahead.points_m[1:], next_m).tolist()
+        spent_s += flown_s.tolist()
+    return Timing(np.array(points_m), np.array(spent_s))
+
+
+def eds(line: Line, rows: Windows, looks_at: int | None = None) -> Timing:
+    """On entering or leaving a range, take the slowest speed that a node in range asks for."""
+    points_m = line.points_m([*rows.start_m.tolist(), *rows.end_m.tolist()]).tolist()
+    end_m, compute_s, left_s = rows.end_m.tolist(), rows.compute_s.tolist(), rows.transfer_s.tolist()
+    unheard = sorted(zip(rows.start_m.tolist(), range(len(end_m)), strict=True), reverse=True)
+    near: list[int] = []
+    at_m, spent_s = [line.start_m], []
+    for here_m, next_m in pairwise([*sorted(set(points_m)), line.end_m]):
+        while unheard and unheard[-1][0] <= here_m:
+            near.append(unheard.pop()[1])
+        for to_m in (here_m, next_m):  # first a stop, for whatever ends here
+            near = sorted(row for row in near if end_m[row] >= to_m and left_s[row] + compute_s[row] > 1e-12)
+            queued_s, needs_s = 0.0, []
+            for row in near if to_m == here_m else near[:looks_at]:
+                queued_s += left_s[row]
+                share = (to_m - here_m) / (end_m[row] - here_m) if end_m[row] > here_m else 1.0
+                needs_s.append(share * (queued_s * (left_s[row] > 0) + compute_s[row]))
+            step_s = max(needs_s, default=(to_m - here_m) / _cruise_mps(line))
+            step_s = max(step_s, (to_m - here_m) / line.aircraft.max_speed_mps)
+            _work(near, left_s, compute_s, step_s)
+            at_m.append(to_m)
+            spent_s.append(step_s)
+    return Timing(np.array(at_m), np.array(spent_s))
+
+
+def _work(near: list[int], left_s: list[float], compute_s: list[float], step_s: float) -> None:
+    free_s = step_s
+    for row in near:
+        computing_s = step_s
+        if left_s[row] > 0:
+            used_s = min(left_s[row], free_s)
+            left_s[row] -= used_s
+            computing_s = free_s = free_s - used_s
+        compute_s[row] = max(compute_s[row] - computing_s, 0.0)
+
+
+def alg(line: Line, rows: Windows) -> Timing:
+    """The slower of the current node's remaining rate and its average rate with its neighbour."""
+    return eds(line, rows, looks_at=2)
+
+
+def lds(line: Line, rows: Windows) -> Timing:
+    """The pace is the sum, over the nodes in range, of each one's time per metre of its range."""
+    need_s, point = rows.transfer_s + rows.compute_s, rows.start_m == rows.end_m
+    points_m = line.points_m([*rows.start_m.tolist(), *rows.end_m.tolist()], rows.start_m[point].tolist())
+    first, stop, count = (
+        np.searchsorted(points_m, rows.start_m),
+        np.searchsorted(points_m, rows.end_m),
+        len(points_m),
+    )
+    each = ratio(need_s, rows.end_m - rows.start_m)
+    pace = np.cumsum(np.bincount(first, each, count) - np.bincount(stop, each, count))[:-1]
+    in_range = np.cumsum(np.bincount(first, minlength=count) - np.bincount(stop, minlength=count))[:-1] > 0
+    spent_s = np.diff(points_m) * np.where(in_range, pace, 1 / _cruise_mps(line))
+    return Timing(points_m, spent_s + np.bincount(first[point], need_s[point], count - 1))
+
+
+def stop_and_hover(line: Line, rows: Windows) -> Timing:
+    """Best-range speed, with a stop in the middle of each range for the whole transfer and job."""
+    if not line.can_stop:
+        raise InputError("stop-and-hover needs an aircraft that can hover; use another algorithm")
+    middle_m = (rows.start_m + rows.end_m) / 2
+    order = np.argsort(middle_m)
+    points_m = np.concatenate([[line.start_m], np.repeat(middle_m[order], 2), [line.end_m]])
+    spent_s = np.diff(points_m) / _cruise_mps(line)
+    spent_s[1::2] = (rows.transfer_s + rows.compute_s)[order]
+    return Timing(points_m, spent_s)
+
+
+def constant_speed(line: Line, rows: Windows) -> Timing:
+    """The one speed, up to best-range speed, that is fastest while every range gives time enough."""
+    rows = rows.take(rows.end_m > rows.start_m)
+
+    def flight(pace: float) -> Timing:
+        return Timing(np.array([line.start_m, line.end_m]), np.array([(line.end_m - line.start_m) * pace]))
+
+    def is_enough(pace: float) -> bool:
+        motion = stepped(line, conform(line, flight(pace)), mix=False)
+        return not serve(rows, motion, rows.end_m).short_s
+
+    fast = 1 / _cruise_mps(line)
+    if is_enough(fast):
+        return flight(fast)
+    slow = fast + float(((rows.transfer_s + rows.compute_s) / (rows.end_m - rows.start_m)).sum())
+    while slow > fast * (1 + 1e-7):
+        middle = math.sqrt(fast * slow)
+        fast, slow = (fast, middle) if is_enough(middle) else (middle, slow)
+    return flight(slow * (1 + 1e-5))
+
+
+def _cruise_mps(line: Line) -> float:
+    return float(one_leg(line.aircraft).best_mps[0])

@@ -1,0 +1,154 @@
+"""Who has the radio when, on a given flight: one node at a time, the most urgent first."""
+
+import math
+from collections.abc import Sequence
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+import numpy as np
+
+from companion.model.node import Node
+from companion.model.power import Floats
+from companion.schedule.legs import Ints
+from companion.schedule.motion import Motion
+
+SLACK_S = 5e-6  # rounding that does not count as a miss
+
+
+class Windows(NamedTuple):
+    """Columns with a row for each stretch of each node. A node's rows are in route order."""
+
+    node: Ints
+    start_m: Floats
+    end_m: Floats
+    transfer_s: Floats  # this row's share; what it leaves undone passes to the node's next row
+    compute_s: Floats
+    deadline_s: Floats  # infinite without one
+
+    def take(self, index: np.ndarray) -> "Windows":
+        return Windows._make(column[index] for column in self)
+
+    def is_last(self) -> np.ndarray:
+        """Which rows are their node's last, where a node's rows are together."""
+        return np.diff(self.node, append=-1) != 0
+
+
+class Turn(NamedTuple):
+    row: int
+    start_s: float
+    end_s: float
+
+
+class Service(NamedTuple):
+    turns: list[Turn]
+    short_s: dict[int, float]  # by row: the time that the aircraft left too early, or had to wait
+    late_s: dict[int, float]  # by row: the time past the deadline
+
+    @property
+    def is_complete(self) -> bool:
+        return not self.short_s and not self.late_s
+
+
+def windows_of(nodes: Sequence[Node]) -> Windows:
+    """Every node's whole transfer stands in its first row."""
+    rows = [
+        (index, start_m, end_m, 0.0 if k else node.transfer_s, node.compute_s, _deadline_s(node))
+        for index, node in enumerate(nodes)
+        for k, (start_m, end_m) in enumerate(node.stretches)
+    ]
+    index, *columns = np.array(rows, float).reshape(-1, 6).T
+    return Windows(index.astype(np.intp), *columns)
+
+
+def _deadline_s(node: Node) -> float:
+    return math.inf if node.deadline_s is None else node.deadline_s
+
+
+def due_s(windows: Windows, motion: Motion) -> Floats:
+    """When each row's last byte is needed. Serving by this is feasible whenever any order is."""
+    leave_s = np.minimum(motion.departure_s(windows.end_m), windows.deadline_s)
+    return leave_s - windows.compute_s * windows.is_last()
+
+
+def serve(windows: Windows, motion: Motion, urgency: Floats, *, wait: bool = False) -> Service:
+    """Run the radio, lowest `urgency` first. With `wait`, the aircraft stops at a range's end until done."""
+    count = len(windows.node)
+    order = np.lexsort((windows.start_m, windows.end_m, urgency))
+    rank = np.empty(count, np.intp)
+    rank[order] = np.arange(count)
+    times_s = np.concatenate([motion.arrival_s(windows.start_m), motion.departure_s(windows.end_m)])
+    times_s[count:] = np.maximum(times_s[count:], times_s[:count])
+    events = np.lexsort((np.concatenate([rank, rank + count]), times_s))
+    radio = _Radio(windows, rank.tolist(), order.tolist(), float(motion.t_s[0]))
+    for event, at_s in zip(events.tolist(), times_s[events].tolist(), strict=True):
+        radio.run_until(at_s + radio.waited_s)
+        if event < count:
+            radio.enter(event)
+        else:
+            radio.leave(event - count, wait)
+    return Service(radio.turns, radio.short_s, radio.late_s)
+
+
+class _Radio:
+    def __init__(self, windows: Windows, rank: list[int], by_rank: list[int], now_s: float) -> None:
+        self.now_s, self.waited_s = now_s, 0.0
+        self.turns: list[Turn] = []
+        self.short_s: dict[int, float] = {}
+        self.late_s: dict[int, float] = {}
+        self._rank, self._by_rank = rank, by_rank
+        self._left_s: list[float] = windows.transfer_s.tolist()
+        self._compute_s: list[float] = windows.compute_s.tolist()
+        self._deadline_s: list[float] = windows.deadline_s.tolist()
+        self._is_last: list[bool] = windows.is_last().tolist()
+        self._sent_s = [math.inf] * len(rank)
+        self._queue: list[int] = []
+
+    def enter(self, row: int) -> None:
+        if self._left_s[row] > 0:
+            heappush(self._queue, self._rank[row])
+        elif self._is_last[row] and (row == 0 or self._is_last[row - 1]):  # only its job is left
+            self._sent_s[row] = self.now_s
+            self.turns.append(Turn(row, self.now_s, self.now_s))
+
+    def run_until(self, until_s: float) -> None:
+        while self._queue and self.now_s < until_s:
+            self._step(until_s)
+        if until_s > self.now_s:
+            self.now_s = until_s
+
+    def _step(self, until_s: float) -> None:
+        row = self._by_rank[self._queue[0]]
+        start_s, left_s = self.now_s, self._left_s[row]
+        if left_s == 0:  # it went out of range
+            heappop(self._queue)
+            return
+        if start_s + left_s <= until_s + 1e-9:
+            self.now_s = self._sent_s[row] = start_s + left_s
+            self._left_s[row] = 0.0
+            heappop(self._queue)
+        else:
+            self.now_s, self._left_s[row] = until_s, left_s - (until_s - start_s)
+        if self.turns and self.turns[-1].row == row and self.turns[-1].end_s == start_s:
+            start_s = self.turns.pop().start_s
+        self.turns.append(Turn(row, start_s, self.now_s))
+
+    def leave(self, row: int, wait: bool) -> None:
+        left_s, arrived_s = self._left_s[row], self.now_s
+        if not self._is_last[row] and (left_s > 0 or self._left_s[row + 1] > 0):
+            self._left_s[row + 1] += left_s
+            self._left_s[row] = 0.0
+            return
+        while wait and self._left_s[row] > 0:
+            self._step(math.inf)
+        if self._left_s[row] > 0:
+            self._sent_s[row], self._left_s[row] = arrived_s + left_s, 0.0
+        elif self._sent_s[row] == math.inf:  # done on an earlier stretch
+            return
+        done_s = self._sent_s[row] + self._compute_s[row]
+        if done_s > arrived_s + SLACK_S:
+            self.short_s[row] = done_s - arrived_s
+        if done_s > self._deadline_s[row] + SLACK_S:
+            self.late_s[row] = done_s - self._deadline_s[row]
+        if wait:
+            self.run_until(done_s)
+            self.waited_s += self.now_s - arrived_s

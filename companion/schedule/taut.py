@@ -1,0 +1,89 @@
+"""The taut string through a corridor: the core of Looking before Crossing and of Offspeeding."""
+
+import numpy as np
+
+from companion.model.power import Floats
+from companion.schedule.legs import Ints
+from companion.schedule.motion import Timing
+
+_WINDOW = 8192  # doors solved at once: keeps the work linear and in the cache
+
+
+def taut_string(at: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The shortest path through doors at increasing `at`, from lower[0] to lower[-1]: its height at each."""
+    height = lower.copy()
+    first, size = 0, _WINDOW
+    while True:
+        part = slice(first, first + size)
+        bends, side = _bends(at[part], height[first], lower[part], upper[part])
+        last = len(bends) - 1
+        if first + size < len(at):
+            # The window's end is a guess, but it cannot move the path before a change of side.
+            changes = np.flatnonzero(side[:-1] * side[1:] < 0)
+            if not len(changes):
+                size *= 2
+                continue
+            last = int(changes[-1])
+        doors = first + bends[: last + 1]
+        touched = np.where(side[: last + 1] < 0, upper[doors], height[doors])
+        done = slice(first, int(doors[-1]) + 1)
+        height[done] = np.interp(at[done], at[doors], touched)
+        if done.stop == len(at):
+            return height
+        first, size = done.stop - 1, _WINDOW
+
+
+def _bends(at: Floats, start: float, lower: Floats, upper: Floats) -> tuple[Ints, Floats]:
+    """The doors that the string touches, and on which side (1 lower, -1 upper, 0 an end).
+
+    The jamb that stands farthest across a chord is on the string. Each round splits every chord there.
+    """
+    height, side = lower.copy(), (lower >= upper).astype(float)
+    height[0] = start
+    fixed = side > 0
+    fixed[[0, -1]] = True
+    doors = np.flatnonzero(~fixed)
+    noise = 4e-16 * max(abs(start), abs(lower[-1]))
+    while len(doors):
+        bends = np.flatnonzero(fixed)
+        chord = np.interp(at[doors], at[bends], height[bends])
+        under, over = lower[doors] - chord, chord - upper[doors]
+        across = np.maximum(under, over)
+        opens = fixed[doors - 1]
+        group = np.cumsum(opens) - 1
+        worst = np.maximum.reduceat(across, np.flatnonzero(opens))[group]
+        blocked = worst > noise
+        hit = np.flatnonzero(blocked & (across == worst))
+        new, is_upper = doors[hit], over[hit] > under[hit]
+        fixed[new], side[new] = True, np.where(is_upper, -1.0, 1.0)
+        height[new] = np.where(is_upper, upper[new], lower[new])
+        blocked[hit] = False
+        doors = doors[blocked]
+    side[[0, -1]] = 0.0
+    bends = np.flatnonzero(fixed)
+    side = side[bends]
+    shut = np.flatnonzero((lower[bends] >= upper[bends])[:-1] & (side[:-1] > 0))
+    if len(shut):  # a door without width is both sides at once
+        bends, side = np.insert(bends, shut[-1] + 1, bends[shut[-1]]), np.insert(side, shut[-1] + 1, -1.0)
+    return bends, side
+
+
+def cross_rooms(
+    start_m: Floats, end_m: Floats, transfer_s: Floats, span_m: tuple[float, float], best_mps: float
+) -> Timing:
+    """The optimum for ranges whose starts and ends both rise. Node i is served in cell 2i + 1."""
+    count = len(start_m)
+    points_m, spent_s = np.empty(2 * count + 2), np.zeros(2 * count + 1)
+    points_m[0], points_m[-1] = span_m
+    if count:
+        # With the gaps between ranges cut out, a gap is a door without width.
+        cut_m = np.concatenate([[0.0], np.cumsum(np.maximum(start_m[1:] - end_m[:-1], 0.0))])
+        upper = np.concatenate([start_m[:1], end_m - cut_m])
+        lower = np.append(start_m - cut_m, upper[-1])
+        np.copyto(lower[1:-1], upper[1:-1], where=start_m[1:] >= end_m[:-1])
+        door_m = taut_string(np.concatenate([[0.0], np.cumsum(transfer_s)]), lower, upper)
+        np.clip(door_m[:-1] + cut_m, start_m, end_m, out=points_m[1:-1:2])
+        np.clip(door_m[1:] + cut_m, start_m, end_m, out=points_m[2:-1:2])
+        np.maximum.accumulate(points_m, out=points_m)
+        spent_s[1::2] = transfer_s
+    return Timing(points_m, np.maximum(spent_s, np.diff(points_m) / best_mps))
