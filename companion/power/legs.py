@@ -1,0 +1,154 @@
+"""Cuts a log into legs: stretches of steady, level flight, each one observation for the fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from companion.errors import InputError
+from companion.model.power import Floats
+from companion.power.logs.track import STEP_S, Integers, Track
+
+MAX_CLIMB_MPS = 0.5
+MAX_ACCEL_MPS2 = 0.5
+MIN_LOG_S = 10.0
+BRIEF_S = 2.0  # a shorter leg may be only a turning point between two manoeuvres
+_DRIFT_MPS = 1.5  # within one leg
+_REACH = 2  # steps on either side: rates are taken over 2 s
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Leg:
+    flight: tuple[str, int]  # the log, and which start of its clock
+    duration_s: float
+    power_w: float
+    speed_mps: float  # over the ground
+    velocity_mps: tuple[float, float] | None = None  # north and east
+    airspeed_mps: float | None = None  # measured
+
+    @property
+    def flown_mps(self) -> float:
+        """The airspeed if it was measured, else the ground speed."""
+        return self.airspeed_mps or self.speed_mps
+
+
+def steady_legs(track: Track, fixed_wing: bool | None) -> list[Leg]:
+    """Raises InputError, with the reason, for a log that has none."""
+    power_w = track["power_w"]
+    ground = np.column_stack([track["north_mps"], track["east_mps"]])
+    directed = bool(np.isfinite(ground).all(axis=1).any())
+    if not directed:
+        ground = np.abs(track["speed_mps"])[:, None]
+    # A multirotor's autopilot passes its ground speed off as airspeed.
+    measured = fixed_wing is not False and bool((track["airspeed_mps"] > 2).any())
+    if measured and not np.isfinite(ground).any():
+        ground = track["airspeed_mps"][:, None]
+    speed_mps = track["airspeed_mps"] if measured else np.linalg.norm(ground, axis=1)
+    airborne = _airborne(track, speed_mps, bool(fixed_wing))
+    _refuse_unusable(track, speed_mps, airborne)
+    accel_mps2 = np.linalg.norm(_rate(track.steps, ground), axis=1)
+    steady = airborne & (accel_mps2 < MAX_ACCEL_MPS2) & _level(track) & ~(track["doubt"] > 0)
+    legs = []
+    for run in _runs(
+        track.steps, steady, np.column_stack([ground, speed_mps if measured else 0 * speed_mps])
+    ):
+        kept = _settled(run, accel_mps2, power_w)
+        velocity = ground[kept].mean(axis=0)
+        legs.append(
+            Leg(
+                flight=(track.source, int(track.flights[run[0]])),
+                duration_s=len(kept) * STEP_S,
+                power_w=float(power_w[kept].mean()),
+                speed_mps=float(np.linalg.norm(velocity)),
+                velocity_mps=(float(velocity[0]), float(velocity[1])) if directed else None,
+                airspeed_mps=float(speed_mps[kept].mean()) if measured else None,
+            )
+        )
+    if not legs:
+        raise refusal(
+            track, "no steady, level flight with a sound current; fly straight legs at constant speed"
+        )
+    return legs
+
+
+def refusal(track: Track, reason: str) -> InputError:
+    return InputError(f"{track.source}: {reason}" + "".join(f" ({warning})" for warning in track.warnings))
+
+
+def _refuse_unusable(track: Track, speed_mps: Floats, airborne: Mask) -> None:
+    power_w = track["power_w"][np.isfinite(track["power_w"])]
+    logged_s = len(track.steps) * STEP_S
+    if logged_s < MIN_LOG_S:
+        flew = "" if airborne.any() or not logged_s else ", and the aircraft never flies"
+        raise refusal(track, f"too short: {logged_s:.0f} s of records{flew}; give the log of a whole flight")
+    if (np.diff(track.steps) > 10 / STEP_S).mean() > 0.5:
+        raise refusal(track, "rows are over 10 s apart; if time is in ms, add --column 'time_s=NAME*0.001'")
+    if not (np.abs(power_w) > 0.1).any():
+        raise refusal(track, "no current sensor: the log has no battery current; set up a battery monitor")
+    if power_w.mean() < 0:
+        raise refusal(track, "the current is negative; calibrate, or add --column 'current_a=NAME*-1'")
+    if not np.isfinite(speed_mps).any():
+        raise refusal(track, "no velocity in the log; fly with a GPS fix, and log it")
+    if np.mean(speed_mps > 150) > 0.1:
+        raise refusal(track, "speeds over 150 m/s; if they are in cm/s, add --column 'speed_mps=NAME*0.01'")
+    if not airborne.any():
+        raise refusal(track, "the aircraft never flies: it stays on the ground; give the log of a flight")
+
+
+def _airborne(track: Track, speed_mps: Floats, fixed_wing: bool) -> Mask:
+    power_w, low = track["power_w"], np.abs(track["height_m"]) < 1.5
+    flying: Mask = np.isfinite(power_w) & (speed_mps < 150)
+    flying &= (speed_mps > 5) & ~low if fixed_wing else (speed_mps > 2) | ~low
+    moving = flying & (speed_mps > 2)
+    if not flying.any():
+        return flying
+    # Idling on the ground, and gliding, take a small part of the power of flight.
+    usual_w = np.median(power_w[moving]) if moving.any() else np.quantile(power_w[flying], 0.9)
+    return flying & (power_w > max(0.1, (0.05 if fixed_wing else 0.25) * usual_w))
+
+
+def _level(track: Track) -> Mask:
+    """Taken for granted where the log has neither climb nor height."""
+    if "climb_mps" in track.columns:
+        return np.abs(_smoothed(track["climb_mps"])) < MAX_CLIMB_MPS
+    if "height_m" in track.columns:
+        return np.abs(_rate(track.steps, track["height_m"][:, None])[:, 0]) < MAX_CLIMB_MPS
+    return np.ones(len(track.steps), bool)
+
+
+def _smoothed(values: Floats) -> Floats:
+    padded = np.concatenate([values[:1], values, values[-1:]])
+    mean: Floats = (padded[:-2] + padded[1:-1] + padded[2:]) / 3
+    return mean
+
+
+def _rate(steps: Integers, values: Floats) -> Floats:
+    """NaN next to a gap."""
+    rate = np.full(values.shape, np.nan)
+    whole = (steps[2 * _REACH :] - steps[: -2 * _REACH] == 2 * _REACH)[:, None]
+    change = values[2 * _REACH :] - values[: -2 * _REACH]
+    rate[_REACH:-_REACH] = np.where(whole, change / (2 * _REACH * STEP_S), np.nan)
+    return rate
+
+
+def _runs(steps: Integers, steady: Mask, motion: Floats) -> Iterator[Integers]:
+    """Unbroken steady stretches, cut again wherever the velocity has drifted."""
+    indices, smooth = np.flatnonzero(steady), _smoothed(motion)
+    for run in np.split(indices, np.flatnonzero(np.diff(steps[indices]) > 1) + 1):
+        while len(run):
+            ahead = run[: int(600 / STEP_S)]
+            drifted = np.linalg.norm(smooth[ahead] - smooth[run[0]], axis=1) > _DRIFT_MPS
+            count = int(np.argmax(drifted)) if drifted.any() else len(ahead)
+            yield run[:count]
+            run = run[count:]
+
+
+def _settled(run: Integers, accel_mps2: Floats, power_w: Floats) -> Integers:
+    """Without the tails of the speed ramps at its ends, and without outlying power."""
+    calm = run[accel_mps2[run] <= max(0.1, 3 * np.median(accel_mps2[run]))]
+    distance_w = np.abs(power_w[calm] - np.median(power_w[calm]))
+    kept: Integers = calm[distance_w <= 5 * np.median(distance_w) + 1e-9]
+    return kept
