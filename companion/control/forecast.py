@@ -61,7 +61,9 @@ class Forecast:
         self._motion = motion
         rows, ramp, dynamics = len(holds_s), motion.ramp, motion.dynamics
         least_mps = ramp.least_end_mps(motion.phase_s + LATENCY_S)
-        first_mps = np.where(holds_s[:, 0] > 0, ramp.to_mps, np.clip(speeds_mps[:, 0], least_mps, ramp.to_mps))
+        first_mps = np.where(
+            holds_s[:, 0] > 0, ramp.to_mps, np.clip(speeds_mps[:, 0], least_mps, ramp.to_mps)
+        )
         self.levels_mps = np.column_stack([np.full(rows, ramp.from_mps), first_mps, speeds_mps])
         waits_s, straights_s = dynamics.timing_s(np.diff(self.levels_mps))
         ground_mps = np.maximum(self.levels_mps + track.drift_mps, 0.05)

@@ -5,11 +5,11 @@ the last manoeuvre, vary them, forecast each through the autopilot's ramps, and 
 is a heuristic, and the brake does not depend on it.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
+from companion.control.envelope import Envelope
 from companion.control.forecast import Forecast, Track, Visit, Workload
 from companion.control.motion import Motion
 from companion.model.power import Floats
@@ -25,16 +25,6 @@ _COMMAND = 0.15
 _PAUSE = 5.0
 _THIN_MARGIN = 1.5
 _LATE = 8.0
-
-
-@dataclass(frozen=True)
-class Envelope:
-    """The setpoints that may be sent, and the power at each ground speed."""
-
-    least_mps: float
-    cruise_mps: float
-    most_mps: float
-    watts: Callable[[Floats], Floats]
 
 
 class Lookahead:
@@ -94,7 +84,9 @@ class Lookahead:
         size = 10 ** random.uniform(-1.7, 0, (_FLIGHTS, 1, 1))
         steps = size * random.standard_normal(flights.shape) * (random.random(flights.shape) < 0.3)
         flights[:, :, 0] += steps[:, :, 0] * (3 + flights[:, :, 0] / 3)
-        flights[:, :, 1] += steps[:, :, 1] * (0.5 + flights[:, :, 1] / 2) * (flights[:, :, 1] != envelope.cruise_mps)
+        flights[:, :, 1] += (
+            steps[:, :, 1] * (0.5 + flights[:, :, 1] / 2) * (flights[:, :, 1] != envelope.cruise_mps)
+        )
         return flights
 
 

@@ -1,4 +1,4 @@
-"""Distance along the mission. The autopilot names the leg, so crossings and return trips cannot confuse it."""
+"""Distance along the mission. The autopilot names the leg, so crossings and returns cannot confuse it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
