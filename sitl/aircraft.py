@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import AbstractAsyncContextManager, contextmanager
 
 from sitl.ardupilot import start_ardupilot
+from sitl.autopilot.server import start_builtin
 from sitl.interface import Aircraft, AircraftSetup, SimulationError, Wind
 
 __all__ = [
@@ -22,8 +23,6 @@ __all__ = [
 def start_aircraft(setup: AircraftSetup) -> AbstractAsyncContextManager[Aircraft]:
     """The aircraft runs, on the ground and disarmed, for as long as the `async with` lasts."""
     if setup.binary is None:
-        from sitl.autopilot.server import start_builtin
-
         return start_builtin(setup)
     return start_ardupilot(setup, setup.binary)
 

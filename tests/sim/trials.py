@@ -1,0 +1,206 @@
+"""The conformance flights. Each is flown over MAVLink alone, so either autopilot can fly it."""
+
+import math
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from companion.model.geo import from_local, nearby_offset_m
+from hw.mission import Command, MissionItem
+from sitl.aircraft import AircraftSetup, Wind, threaded_aircraft
+from sitl.interface import DEFAULT_HOME
+from sitl.mavlink import mavlink
+from sitl.operator import Operator
+
+SPEEDUP = 100
+SETTLED_MPS = 0.3
+CORNERS = [(0, 300), (150, 560), (450, 560), (240, 350), (240, 100), (240, 70), (240, 300)]
+
+
+def waypoint(east_m, north_m, height_m=30.0, command=Command.WAYPOINT, hold_s=0.0):
+    lat, lon = from_local(*DEFAULT_HOME[:2], east_m, north_m)
+    return MissionItem(0, command, params=(hold_s, 0, 0, 0), lat=lat, lon=lon, altitude_m=height_m)
+
+
+def order(command, *params):
+    return MissionItem(0, command, params=(*params, *[0.0] * (4 - len(params))))
+
+
+def mission(*items, height_m=30.0):
+    """Home, a take-off, and then `items` from number 2."""
+    rows = [waypoint(0, 0), MissionItem(0, Command.TAKEOFF, altitude_m=height_m), *items]
+    return [MissionItem(**{**vars(row), "seq": seq}) for seq, row in enumerate(rows)]
+
+
+def east_north(sample):
+    return nearby_offset_m(*DEFAULT_HOME[:2], sample.lat, sample.lon)
+
+
+@dataclass
+class Response:
+    """The motion after a command, with time counted from its acknowledgement."""
+
+    time_s: np.ndarray
+    speed_mps: np.ndarray
+    power_w: np.ndarray
+
+    def settling(self, target_mps, band_mps=SETTLED_MPS):
+        """Seconds and metres until the speed is within the band for good."""
+        last = np.flatnonzero(abs(self.speed_mps - target_mps) > band_mps)[-1] + 1
+        return self.time_s[last], self.speed_mps[:last] @ np.diff(self.time_s[: last + 1])
+
+    def extra_m(self, target_mps):
+        """Distance beyond what an instant change would have covered."""
+        excess_mps = self.speed_mps - target_mps
+        return (excess_mps[1:] + excess_mps[:-1]) / 2 @ np.diff(self.time_s)
+
+    @property
+    def final_mps(self):
+        return self.speed_mps[-30:].mean()
+
+    @property
+    def final_w(self):
+        return self.power_w[-30:].mean()
+
+
+@contextmanager
+def airborne(binary, items, **setup):
+    """An operator whose aircraft has just taken off on the mission."""
+    with (
+        threaded_aircraft(AircraftSetup(binary, **{"speedup": SPEEDUP, **setup})) as aircraft,
+        Operator(aircraft.operator_url, rate_hz=10) as operator,
+    ):
+        operator.wait_ready()
+        operator.upload(items)
+        operator.start_mission()
+        yield operator
+
+
+@contextmanager
+def slowly(operator):
+    """Near real time, so that a busy machine still sends commands when it means to."""
+    operator.set_parameter("SIM_SPEEDUP", 2)
+    yield
+    operator.set_parameter("SIM_SPEEDUP", SPEEDUP)
+
+
+def watch(operator, duration_s, since=None):
+    first = len(operator.track) - 1 if since is None else since
+    operator.sleep(duration_s)
+    samples = operator.track[first:]
+    return Response(
+        np.array([s.time_s - samples[0].time_s for s in samples]),
+        np.array([s.airspeed_mps if operator.fixed_wing else s.speed_mps for s in samples]),
+        np.array([s.voltage_v * s.current_a for s in samples]),
+    )
+
+
+def step(operator, speed_mps, duration_s=20):
+    operator.change_speed(speed_mps)
+    return watch(operator, duration_s)
+
+
+def taken_back(operator, speed_mps, back_mps, after_s):
+    with slowly(operator):
+        operator.change_speed(speed_mps)
+        since = len(operator.track) - 1
+        operator.sleep(after_s - 0.05)
+        operator.change_speed(back_mps)
+    return watch(operator, 25, since)
+
+
+def guided_step(operator, north_mps):
+    velocity_only = 0b110111000111
+    target = mavlink.MAVLink_set_position_target_local_ned_message(
+        0, 1, 1, mavlink.MAV_FRAME_LOCAL_NED, velocity_only, 0, 0, 0, north_mps, 0, 0, 0, 0, 0, 0, 0
+    )
+    with slowly(operator):
+        operator.send(target)
+        since = len(operator.track) - 1
+    return watch(operator, 20, since)
+
+
+def speed_trials(binary):
+    """Speed changes, pauses and GUIDED on one long leg."""
+    flown = {}
+    with airborne(binary, mission(waypoint(0, 50_000)), parameters={"GUID_TIMEOUT": 600}) as operator:
+        operator.wait_for_item(2)
+        step(operator, 14, 25)
+        flown["14 to 2.5"] = step(operator, 2.5)
+        flown["taken back"] = taken_back(operator, 14, 2.5, after_s=1)
+        flown["2.5 to 14"] = step(operator, 14)
+        flown["14 to 7"] = step(operator, 7)
+        step(operator, 14)
+        flown["14 to 0.5"] = step(operator, 0.5, 40)
+        for speed_mps in (3, 6, 9, 12, 14):
+            flown[f"steady {speed_mps}"] = step(operator, speed_mps)
+        flown["speed 0"] = operator.command(Command.DO_CHANGE_SPEED, 1, 0, -1)
+        flown["speed 0.05"] = step(operator, 0.05, 10)
+        operator.pause()
+        flown["pause"] = flown["steady 0"] = watch(operator, 20)
+        flown["says paused"] = operator.paused
+        operator.resume()
+        flown["resume"] = watch(operator, 25)
+        flown["too fast"] = step(operator, 25, 60)
+        flown["too fast to 7"] = step(operator, 7, 40)
+        operator.set_mode("GUIDED")
+        guided_step(operator, 14)
+        flown["guided"] = guided_step(operator, 2.5)
+    return flown
+
+
+def jerk_trial(binary):
+    with airborne(binary, mission(waypoint(0, 50_000)), parameters={"WPNAV_JERK": 4}) as operator:
+        operator.wait_for_item(2)
+        step(operator, 14, 25)
+        return step(operator, 2.5)
+
+
+def top_speed_mps(binary, angle_deg, headwind_mps=0.0):
+    setup = {"parameters": {"ANGLE_MAX": angle_deg * 100, "WPNAV_SPEED": 1800}, "wind": Wind(headwind_mps, 0)}
+    with airborne(binary, mission(waypoint(0, 50_000)), **setup) as operator:
+        operator.wait_for_item(2)
+        return watch(operator, 50).final_mps
+
+
+@dataclass
+class Corner:
+    time_s: float  # since the last corner
+    least_mps: float
+    miss_m: float
+
+
+def corner_trial(binary, speed_mps, fixed_wing=False, points=CORNERS):
+    """How each waypoint but the last is passed."""
+    speed = {"AIRSPEED_CRUISE": speed_mps} if fixed_wing else {"WPNAV_SPEED": speed_mps * 100}
+    items = mission(*(waypoint(*point) for point in points))
+    with airborne(binary, items, parameters=speed, fixed_wing=fixed_wing) as operator:
+        operator.wait_mission_end()
+        track = [sample for sample in operator.track if sample.mission_seq >= 2]
+    corners, last_s = [], track[0].time_s
+    for seq, point in enumerate(points[:-1], 2):
+        passed_s = next(sample.time_s for sample in track if sample.mission_seq > seq)
+        near = [sample for sample in track if abs(sample.time_s - passed_s) < 5]
+        miss_m = min(math.dist(east_north(sample), point) for sample in near)
+        corners.append(Corner(passed_s - last_s, min(sample.speed_mps for sample in near), miss_m))
+        last_s = passed_s
+    return corners
+
+
+PLANE_STEPS = [(22, 14), (14, 22), (22, 12), (12, 18), (18, 26), (26, 18)]
+
+
+def airspeed_trials(binary):
+    flown = {}
+    with airborne(binary, mission(waypoint(0, 50_000, 60), height_m=60), fixed_wing=True) as operator:
+        operator.wait_for_item(2)
+        operator.sleep(40)
+        for start_mps, end_mps in PLANE_STEPS:
+            flown[start_mps, end_mps] = step(operator, end_mps, 40)
+        flown["refused"] = [operator.command(Command.DO_CHANGE_SPEED, 0, mps, -1) != 0 for mps in (9, 31)]
+        flown["pause"] = operator.command(mavlink.MAV_CMD_DO_PAUSE_CONTINUE, 0)
+        flown["restored"] = step(operator, -2, 30)
+        flown["least"] = step(operator, 10, 40)
+        flown["most"] = step(operator, 30, 40)
+    return flown
