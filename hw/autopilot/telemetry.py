@@ -1,0 +1,66 @@
+"""Turns the autopilot's stream into Status and Fix. No I/O."""
+
+import math
+from dataclasses import replace
+
+from hw.autopilot.firmware import Family, mode_name
+from hw.autopilot.state import Fix, Status
+from hw.autopilot.wire import Message, mavlink
+
+_FAILSAFE_STATES = {
+    mavlink.MAV_STATE_CRITICAL,
+    mavlink.MAV_STATE_EMERGENCY,
+    mavlink.MAV_STATE_FLIGHT_TERMINATION,
+}
+_READING_LIFE_S = 3.0  # an older airspeed or battery reading is unknown, not current
+_UNKNOWN_MV = 65535
+
+
+class Telemetry:
+    def __init__(self, family: Family) -> None:
+        self.status = Status(armed=False, mode="", failsafe=False, mission_seq=None, paused=None)
+        self._family = family
+        self._airspeed_mps: float | None = None
+        self._battery: tuple[float | None, float | None, float | None] = (None, None, None)
+        self._fix_s = self._airspeed_s = self._battery_s = -math.inf
+
+    def on_heartbeat(self, message: Message) -> None:
+        self.status = replace(
+            self.status,
+            armed=bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED),
+            mode=mode_name(self._family, message.custom_mode),
+            failsafe=message.system_status in _FAILSAFE_STATES,
+        )
+
+    def on_mission_current(self, message: Message) -> None:
+        state = message.mission_state
+        paused = None if state == mavlink.MISSION_STATE_UNKNOWN else state == mavlink.MISSION_STATE_PAUSED
+        self.status = replace(self.status, mission_seq=message.seq, paused=paused)
+
+    def on_hud(self, message: Message) -> None:
+        if self._family is Family.PLANE and math.isfinite(message.airspeed):  # a copter's is its ground speed
+            self._airspeed_mps, self._airspeed_s = message.airspeed, self._fix_s
+
+    def on_system_status(self, message: Message) -> None:
+        self._battery_s = self._fix_s
+        self._battery = (
+            message.voltage_battery / 1000 if 0 < message.voltage_battery < _UNKNOWN_MV else None,
+            message.current_battery / 100 if message.current_battery != -1 else None,
+            message.battery_remaining / 100 if 0 <= message.battery_remaining <= 100 else None,
+        )
+
+    def fix(self, message: Message) -> Fix | None:
+        """None for a repeated or overtaken report, and while the autopilot has no position."""
+        time_s = message.time_boot_ms / 1000
+        if time_s <= self._fix_s:
+            return None
+        if self._fix_s == -math.inf:
+            self._airspeed_s = self._battery_s = time_s
+        self._fix_s = time_s
+        lat, lon = message.lat / 1e7, message.lon / 1e7
+        if (lat == 0 and lon == 0) or abs(lat) > 90 or abs(lon) > 180:
+            return None
+        velocity_mps = (message.vx / 100, message.vy / 100, -message.vz / 100)
+        airspeed_mps = self._airspeed_mps if time_s - self._airspeed_s < _READING_LIFE_S else None
+        battery = self._battery if time_s - self._battery_s < _READING_LIFE_S else (None, None, None)
+        return Fix(time_s, lat, lon, message.relative_alt / 1000, *velocity_mps, airspeed_mps, *battery)
