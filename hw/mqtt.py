@@ -14,7 +14,7 @@ import aiomqtt
 
 OUTBOX_MESSAGES = 1024
 _KEEPALIVE_S = 10
-_CONNECT_TIMEOUT_S = 5.0
+_CONNECT_TIMEOUT_S = 3.0
 _FIRST_RETRY_S = 0.05
 _LAST_RETRY_S = 0.5
 
@@ -104,6 +104,8 @@ class MqttLink:
             except aiomqtt.MqttError as error:
                 retry_s = _FIRST_RETRY_S if self.error is None else min(2 * retry_s, _LAST_RETRY_S)
                 message = f"MQTT broker {self._settings.host}:{self._settings.port}: {error}"
+                if "timed out" in message:  # the library also says this when the broker hangs up on it
+                    message += " (it is unreachable, or wants TLS or a client certificate)"
                 if message != self.error and not (task and task.cancelling()):
                     _log.warning("%s; retrying", message)
                 self.error = message

@@ -119,6 +119,8 @@ class Receiver:
     def store_failed(self, batch: Batch) -> None:
         """Nothing of it is acknowledged. It is tried again, and until then no node is given the air."""
         self.counters["store_failures"] += 1
+        for work in (*batch.values(), *self._batch.values()):
+            del work.chunks[_EAGER_CHUNKS:]  # a few will do to try the disk; the node repeats the rest
         self._failed, self._store_failing = batch, True
         self._next_batch_s = self._now_s + _RETRY_STORE_S
         if self._granted in self._peers:

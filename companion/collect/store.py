@@ -20,7 +20,8 @@ _APPLICATION_ID = 0x55415643  # "UAVC"
 _RESERVE_BYTES = 32 * 2**20
 _MAX_RANGES = 1024
 _MAX_HASHES = 256
-_PRUNE_PIECES = 512  # for each transaction, so that a running service never waits long
+_LOG_BYTES = 8 * 2**20
+_PRUNE_STEP = 64  # pieces or pages in a transaction, so that a running service never waits long
 _SCHEMA = (
     """CREATE TABLE files (
         number INTEGER PRIMARY KEY, node TEXT NOT NULL, file_id BLOB NOT NULL, size INTEGER NOT NULL,
@@ -97,8 +98,8 @@ class Store:
 
     def apply(self, batch: Batch) -> dict[str, Outcome]:
         """All of the batch or, with sqlite3.Error or OSError, none of it."""
-        if any(work.chunks for work in batch.values()):
-            self._check_room()
+        if sizes := [len(chunk.data) for work in batch.values() for chunk in work.chunks]:
+            self._check_room(sum(sizes))
         try:
             with self._transaction():
                 return {node: self._apply(node, work) for node, work in batch.items()}
@@ -154,28 +155,43 @@ class Store:
         holding = "EXISTS (SELECT 1 FROM pieces WHERE file = files.number)"
         if self.used_bytes() <= budget_bytes:
             return self.used_bytes()
-        for file in self._select(f"exported_to NOT NULL AND NOT ({needed}) AND {holding}"):
-            if self.used_bytes() <= budget_bytes:
-                break
-            while self._drop_some(file):
-                pass
-        while self._pragma("freelist_count"):
-            self._db.executescript("PRAGMA incremental_vacuum(1024)")
-        self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        files = self._select(f"exported_to NOT NULL AND NOT ({needed}) AND {holding}")[::-1]
+        while files:
+            self._drop_some(files, budget_bytes)
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")  # so that the log is reused, not grown
+        for _ in range(0, self._pragma("freelist_count"), _PRUNE_STEP):
+            self._db.executescript(
+                f"PRAGMA incremental_vacuum({_PRUNE_STEP}); PRAGMA wal_checkpoint(PASSIVE)"
+            )
         return self.used_bytes()
 
-    def _check_room(self) -> None:
-        """Recording an export and pruning both need room, so the last of the disk is left to them."""
-        disk = os.statvfs(self.path)
-        if disk.f_bavail * disk.f_frsize < min(_RESERVE_BYTES, disk.f_blocks * disk.f_frsize // 8):
-            raise OSError("the disk is full; export and prune the store, or free some space")
-
-    def _drop_some(self, file: StoredFile) -> bool:
-        some = f"SELECT rowid FROM pieces WHERE file = ? LIMIT {_PRUNE_PIECES}"
+    def _drop_some(self, files: list[StoredFile], budget_bytes: int) -> None:
+        """One short transaction. It takes the files that it has emptied off the end of the list."""
+        drop = "DELETE FROM pieces WHERE rowid IN (SELECT rowid FROM pieces WHERE file = ? LIMIT ?)"
+        room = _PRUNE_STEP
         with self._transaction():
-            self._db.execute("UPDATE files SET pruned = 1 WHERE number = ?", (file.number,))
-            dropped = self._db.execute(f"DELETE FROM pieces WHERE rowid IN ({some})", (file.number,))
-            return dropped.rowcount == _PRUNE_PIECES
+            while files and room:
+                self._db.execute("UPDATE files SET pruned = 1 WHERE number = ?", (files[-1].number,))
+                room -= self._db.execute(drop, (files[-1].number, room)).rowcount
+                if room:
+                    files.pop()
+                    if self.used_bytes() <= budget_bytes:
+                        files.clear()
+
+    def _check_room(self, new_bytes: int) -> None:
+        """Recording an export and pruning both need room, so the last of the disk is left to them."""
+
+        def spare_bytes() -> int:
+            disk = os.statvfs(self.path)
+            reserve = min(_RESERVE_BYTES, disk.f_blocks * disk.f_frsize // 8)
+            return disk.f_bavail * disk.f_frsize - reserve - 3 * new_bytes  # in the log, then in the file
+
+        if spare_bytes() < _LOG_BYTES:
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            if spare_bytes() < 0:
+                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            if spare_bytes() < 0:
+                raise OSError("the disk is full; export and prune the store, or free some space")
 
     def _pragma(self, name: str) -> int:
         return int(self._db.execute(f"PRAGMA {name}").fetchone()[0])
@@ -197,7 +213,8 @@ class Store:
                 "which this program reads; upgrade uav-companion"
             )
         self._db.execute("PRAGMA synchronous = FULL")
-        self._db.execute(f"PRAGMA journal_size_limit = {8 * 2**20}")
+        self._db.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+        self._db.execute("PRAGMA secure_delete = OFF")  # or pruning would need as much room as it frees
         if not tables:
             self._db.execute("PRAGMA auto_vacuum = INCREMENTAL")
             self._db.execute("PRAGMA journal_mode = WAL")
@@ -205,6 +222,9 @@ class Store:
                 if not self._pragma("user_version"):  # another process may have come first
                     for statement in _SCHEMA:
                         self._db.execute(statement)
+        elif create:
+            # A killed service may have left a commit unsynced. This write syncs it before we vouch for it.
+            self._db.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
