@@ -31,7 +31,7 @@ class ThreadedAircraft:
     """An `Aircraft` for code that has no event loop."""
 
     def __init__(self, aircraft: Aircraft, loop: asyncio.AbstractEventLoop) -> None:
-        self._aircraft = aircraft
+        self.aircraft = aircraft
         self._loop = loop
         self.setup = aircraft.setup
         self.name = aircraft.name
@@ -43,7 +43,7 @@ class ThreadedAircraft:
         self.release = aircraft.release
 
     def reboot(self) -> None:
-        asyncio.run_coroutine_threadsafe(self._aircraft.reboot(), self._loop).result()
+        asyncio.run_coroutine_threadsafe(self.aircraft.reboot(), self._loop).result()
 
 
 @contextmanager

@@ -8,7 +8,8 @@ import select
 import socket
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol, Self
 
@@ -33,6 +34,7 @@ _SILENCE_S = 60.0  # by the wall clock
 _ANSWER_S = 10.0
 _LEAST_ANSWER_WALL_S = 1.0  # at a high speedup, simulated seconds pass while a request is still in the post
 _TRIES = 5
+_OUT_OF_SEQUENCE = mavlink.MAV_MISSION_INVALID_SEQUENCE
 _SLOW_STREAMS = ("SYS_STATUS", "VFR_HUD", "MISSION_CURRENT")
 
 
@@ -169,8 +171,22 @@ class Operator:
         request = mavlink.MAVLink_param_set_message(*AUTOPILOT, name.encode(), value, 9)
         self.ask(request, _value_of(name, value), f"setting parameter {name} to {value:g}")
 
+    @contextmanager
+    def slowed(self, speedup: float) -> Iterator[None]:
+        """Cap the simulation's pace, for steps whose timing must survive a busy machine."""
+        usual = self.get_parameter("SIM_SPEEDUP")
+        self.set_parameter("SIM_SPEEDUP", min(usual, speedup))
+        try:
+            yield
+        finally:
+            self.set_parameter("SIM_SPEEDUP", usual)
+
     def upload(self, items: Sequence[MissionItem]) -> None:
         """Replace the mission. Item 0 stands for home, and is not flown."""
+        with self.slowed(5):  # the autopilot gives up after eight simulated seconds without an item
+            self._send_mission(items)
+
+    def _send_mission(self, items: Sequence[MissionItem]) -> None:
         request = mavlink.MAVLink_mission_count_message(*AUTOPILOT, len(items))
         sent = -1
 
@@ -313,9 +329,6 @@ class Operator:
             self._request_streams()
         if self._beats_without_time > 1000:
             raise self._failure("The autopilot sends no position")
-
-
-_OUT_OF_SEQUENCE = mavlink.MAV_MISSION_INVALID_SEQUENCE
 
 
 def _value_of(name: str, value: float | None = None) -> Callable[[Message], bool]:

@@ -7,10 +7,10 @@ import math
 from typing import NamedTuple
 
 GRAVITY_MPS2 = 9.80665
-POSITION_GAIN = 1.0  # ArduCopter's default gains
-_P, _I, _D = 2.0, 1.0, 0.25
+POSITION_GAIN = 1.0  # ArduCopter's default
 # Fitted to ArduPilot SITL's default quad; drag is for air of sea-level density.
-_LEAN_LAG_S = 0.12
+_P, _I = 1.94, 0.95
+_LEAN_LAG_S = 0.18
 _ROTOR_DRAG_PER_S = 0.355
 _BODY_DRAG_PER_M = 0.021
 
@@ -73,7 +73,7 @@ class Quad:
         self.asked_mps = asked_mps
         correction_mps = closing_rate(self.error_m, POSITION_GAIN, accel_mps2)
         error_mps = asked_mps + correction_mps - self.velocity_mps - self._accel_mps2 * dt_s
-        wanted_mps2 = asked_mps2 + _P * error_mps + self._integral_mps2 + _D * (asked_mps2 - self._accel_mps2)
+        wanted_mps2 = asked_mps2 + _P * error_mps + self._integral_mps2
         most_mps2 = GRAVITY_MPS2 * math.tan(math.radians(lean_deg))
         if abs(wanted_mps2) < most_mps2 or (error_mps * wanted_mps2.conjugate()).real < 0:
             self._integral_mps2 = clip(self._integral_mps2 + _I * error_mps * dt_s, 10.0)

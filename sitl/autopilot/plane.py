@@ -17,10 +17,10 @@ _DAMPING = 0.75
 _TAKEOFF_MPS2 = 5.0
 # Fitted to ArduPlane 4.6.2 SITL.
 _ROLL_LAG_S = 0.6
-_SPEED_UP_MPS2 = 1.2
-_SLOW_DOWN_MPS2 = 0.85
-_SPEED_LAG_S = 1.5
-_TRIM_PER_S2 = 0.1
+_SPEED_UP_MPS2 = 0.9
+_SLOW_DOWN_MPS2 = 0.64
+_SPEED_LAG_S = 1.1
+_TRIM_PER_S2 = 0.13
 _SENSOR_SCALE = 1.02  # its airspeed sensor reads this much low
 
 

@@ -83,6 +83,7 @@ class Profile:
         self.speed_mps = speed_mps
         self.time_s = 0.0
         self._limits = limits
+        self._queued: Ramp
         self._plan_from_rest()
 
     @property

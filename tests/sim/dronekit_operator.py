@@ -38,6 +38,8 @@ def _operate(url, items):
     try:
         vehicle.wait_ready("parameters", "mode", "armed", timeout=WALL_LIMIT_S)
         _repeat(lambda: None, lambda: vehicle.is_armable, "not armable")
+        speedup = vehicle.parameters["SIM_SPEEDUP"]
+        vehicle.parameters["SIM_SPEEDUP"] = min(speedup, 5)  # an upload times out in simulated seconds
         commands = vehicle.commands
         commands.download()
         commands.wait_ready(timeout=WALL_LIMIT_S)
@@ -49,6 +51,7 @@ def _operate(url, items):
             )
         commands.upload(timeout=WALL_LIMIT_S)
         _take_off(vehicle, dronekit.VehicleMode)
+        vehicle.parameters["SIM_SPEEDUP"] = speedup
     finally:
         vehicle.close()
 
@@ -56,7 +59,7 @@ def _operate(url, items):
 def _take_off(vehicle, mode):
     copter = "DISARM_DELAY" in vehicle.parameters
     if copter:
-        vehicle.parameters["DISARM_DELAY"] = 0  # ten simulated seconds can pass between two of our steps
+        vehicle.parameters["DISARM_DELAY"] = 0  # a busy machine may pause between arming and starting
     first = "GUIDED" if copter else "AUTO"
     _repeat(lambda: setattr(vehicle, "mode", mode(first)), lambda: vehicle.mode.name == first, "no mode")
     _repeat(lambda: setattr(vehicle, "armed", True), lambda: vehicle.armed, "not armed")

@@ -14,7 +14,6 @@ from sitl.mavlink import mavlink
 from sitl.operator import Operator
 
 SPEEDUP = 100
-SETTLED_MPS = 0.3
 CORNERS = [(0, 300), (150, 560), (450, 560), (240, 350), (240, 100), (240, 70), (240, 300)]
 
 
@@ -45,10 +44,19 @@ class Response:
     speed_mps: np.ndarray
     power_w: np.ndarray
 
-    def settling(self, target_mps, band_mps=SETTLED_MPS):
+    def settling(self, target_mps, band_mps=0.3):
         """Seconds and metres until the speed is within the band for good."""
-        last = np.flatnonzero(abs(self.speed_mps - target_mps) > band_mps)[-1] + 1
-        return self.time_s[last], self.speed_mps[:last] @ np.diff(self.time_s[: last + 1])
+        return self._between(0, np.flatnonzero(abs(self.speed_mps - target_mps) > band_mps)[-1] + 1)
+
+    def reaching(self, target_mps, after_s=0.0, band_mps=0.3):
+        """Seconds and metres, counted from `after_s`, until the speed next enters the band."""
+        inside = abs(self.speed_mps - target_mps) <= band_mps
+        first = np.searchsorted(self.time_s, after_s)
+        return self._between(first, first + np.flatnonzero(inside[first:])[0])
+
+    def _between(self, first, last):
+        time_s = self.time_s[first : last + 1]
+        return time_s[-1] - time_s[0], self.speed_mps[first:last] @ np.diff(time_s)
 
     def extra_m(self, target_mps):
         """Distance beyond what an instant change would have covered."""
@@ -77,20 +85,14 @@ def airborne(binary, items, **setup):
         yield operator
 
 
-@contextmanager
-def slowly(operator):
-    """Near real time, so that a busy machine still sends commands when it means to."""
-    operator.set_parameter("SIM_SPEEDUP", 2)
-    yield
-    operator.set_parameter("SIM_SPEEDUP", SPEEDUP)
-
-
 def watch(operator, duration_s, since=None):
     first = len(operator.track) - 1 if since is None else since
     operator.sleep(duration_s)
     samples = operator.track[first:]
+    # The command took effect between the first two samples.
+    time_s = np.array([s.time_s - (samples[0].time_s + samples[1].time_s) / 2 for s in samples])
     return Response(
-        np.array([s.time_s - samples[0].time_s for s in samples]),
+        np.maximum(time_s, 0),
         np.array([s.airspeed_mps if operator.fixed_wing else s.speed_mps for s in samples]),
         np.array([s.voltage_v * s.current_a for s in samples]),
     )
@@ -102,7 +104,7 @@ def step(operator, speed_mps, duration_s=20):
 
 
 def taken_back(operator, speed_mps, back_mps, after_s):
-    with slowly(operator):
+    with operator.slowed(2):
         operator.change_speed(speed_mps)
         since = len(operator.track) - 1
         operator.sleep(after_s - 0.05)
@@ -115,7 +117,7 @@ def guided_step(operator, north_mps):
     target = mavlink.MAVLink_set_position_target_local_ned_message(
         0, 1, 1, mavlink.MAV_FRAME_LOCAL_NED, velocity_only, 0, 0, 0, north_mps, 0, 0, 0, 0, 0, 0, 0
     )
-    with slowly(operator):
+    with operator.slowed(2):
         operator.send(target)
         since = len(operator.track) - 1
     return watch(operator, 20, since)
@@ -147,7 +149,7 @@ def speed_trials(binary):
         operator.set_mode("GUIDED")
         guided_step(operator, 14)
         flown["guided"] = guided_step(operator, 2.5)
-    return flown
+    return flown | {"14 to 2.5, jerk 4": jerk_trial(binary)}
 
 
 def jerk_trial(binary):
@@ -155,6 +157,19 @@ def jerk_trial(binary):
         operator.wait_for_item(2)
         step(operator, 14, 25)
         return step(operator, 2.5)
+
+
+# What ArduCopter 4.6.2 was measured to do: the trial, how it is read, seconds, metres.
+RAMPS = {
+    "14 to 2.5": (lambda r: r.settling(2.5), 8.4, 63),
+    "14 to 2.5, jerk 4": (lambda r: r.settling(2.5), 7.3, 50),
+    "14 to 7": (lambda r: r.settling(7, 0.28), 7.1, 69),  # its dip only grazes the usual band
+    "2.5 to 14": (lambda r: r.settling(14), 8.5, 74),
+    "taken back": (lambda r: r.reaching(2.5, after_s=1), 9.3, 63),
+    "pause": (lambda r: r.reaching(0), 5.7, 43),
+    "resume": (lambda r: r.settling(14), 9.7, 89),
+    "guided": (lambda r: r.reaching(2.5), 4.9, 44),
+}
 
 
 def top_speed_mps(binary, angle_deg, headwind_mps=0.0):
@@ -188,6 +203,22 @@ def corner_trial(binary, speed_mps, fixed_wing=False, points=CORNERS):
     return corners
 
 
+def late_change_trial(binary, left_m):
+    """Told to slow from 14 to 4 m/s `left_m` before a right angle: seconds until 100 m past it."""
+    items = mission(waypoint(0, 500), waypoint(500, 500))
+    with airborne(binary, items, parameters={"WPNAV_SPEED": 1400}) as operator:
+        operator.wait_until(lambda: east_north(operator.track[-1])[1] > 100, 120)
+        with operator.slowed(10):
+            operator.wait_until(lambda: east_north(operator.track[-1])[1] > 460 - left_m, 120)
+            with operator.slowed(2):
+                operator.wait_until(lambda: east_north(operator.track[-1])[1] > 500 - left_m, 120)
+                operator.change_speed(4)
+                start_s = operator.time_s
+        operator.wait_until(lambda: east_north(operator.track[-1])[0] > 100, 120)
+        return operator.time_s - start_s
+
+
+PLANE_CORNERS = [(0, 800), (400, 1500), (1200, 1500), (600, 900), (600, 0)]
 PLANE_STEPS = [(22, 14), (14, 22), (22, 12), (12, 18), (18, 26), (26, 18)]
 
 
