@@ -6,7 +6,9 @@ from companion.cli.dispatch import dispatch
 
 COMMANDS = {
     "run": "the onboard service",
+    "init": "create the config, an aircraft file and the node keys",
     "release": "give the autopilot its own speed back",
+    "replay": "check that a recorded flight gives the same commands again",
     "node": "offer a folder of files as a ground node",
     "keys": "make the keys that nodes share with the aircraft",
     "export": "write collected data out as files",

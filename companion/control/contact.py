@@ -19,6 +19,7 @@ class Contact:
     report: NodeReport
     heard_s: float | None = None
     in_range: bool = False
+    visited: bool = False
     finished: bool = False  # everything that it offered was stored, at least once
     dropped: str = ""  # why we no longer slow down for it
     held_s: float = 0.0

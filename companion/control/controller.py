@@ -52,7 +52,7 @@ class Controller:
         self.route_start_s: float | None = None
         self.unserved: dict[str, str] = {}
         self._silence_s = 0.0
-        self._stopping = False
+        self._stopping = self._mission_known = False
         self._waypoint = 0
         self._operator_limit_mps = math.inf
         self._listening_until_s = math.inf
@@ -133,22 +133,19 @@ class Controller:
             self.authority, self.guidance, self._operator_limit_mps = Authority(), None, math.inf
 
     def _take_mission(self, mission: Mission) -> list[Action]:
-        if self.tracker and mission.items == self.tracker.items:
+        """The last mission is kept while it is in doubt: it still says which item is an RTL."""
+        self._mission_known = bool(mission.items)
+        if not mission.items or (self.tracker and mission.items == self.tracker.items):
             return []
-        self._waypoint *= self.tracker is None and self.progress is None
-        self.tracker = None
-        if mission.items:
-            try:
-                self.tracker = Tracker(mission.items, self._waypoint)
-            except InputError as error:
-                return [Note("mission", {"error": str(error)})]
-            return [
-                Note(
-                    "mission",
-                    {"items": len(mission.items), "length_m": round(self.tracker.route.length_m, 1)},
-                )
-            ]
-        return []
+        try:
+            self.tracker = Tracker(mission.items, 0 if self.tracker else self._waypoint)
+        except InputError as error:
+            self._mission_known = False
+            return [Note("mission", {"error": str(error)})]
+        self.progress = self.guidance = None
+        return [
+            Note("mission", {"items": len(mission.items), "length_m": round(self.tracker.route.length_m, 1)})
+        ]
 
     def _take_answer(self, answer: Answer) -> list[Action]:
         self.authority.answered(answer, self.time_s)
@@ -261,7 +258,7 @@ class Controller:
             operator_paused=standing or self.authority.operator_paused(status.paused, self.time_s),
             failsafe=status.failsafe,
             position_fresh=self.fix is not None and not self._silence_s,
-            mission_known=self.tracker is not None,
+            mission_known=self._mission_known,
             on_waypoint_leg=item in (Item.WAYPOINT, Item.SPLINE_WAYPOINT)
             and not (guidance and guidance.nearly_there),
             stopping=self._stopping,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-GRACE_S = 3.0
+GRACE_S = 1.5
 
 
 class State(StrEnum):

@@ -15,6 +15,9 @@ _AHEAD_M = 2.0
 
 
 class Motion:
+    ramp: Ramp
+    phase_s: float
+
     def __init__(self, dynamics: Dynamics, speed_mps: float, setpoint_mps: float) -> None:
         self.dynamics = dynamics
         self.setpoint_mps = setpoint_mps

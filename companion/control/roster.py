@@ -83,6 +83,7 @@ class Roster:
             if inside != contact.in_range and contact.wants:
                 self._note("entered" if inside else "left", contact)
             contact.in_range = inside
+            contact.visited |= inside
             was_quiet = contact.quiet_s // QUIET_S
             contact.spend(dt_s, name == granted)
             if contact.quiet_s // QUIET_S > was_quiet and contact.report.bytes_waiting:

@@ -1,0 +1,37 @@
+"""`companion run`: the onboard service."""
+
+import argparse
+import asyncio
+import json
+import logging
+import os
+import signal
+from pathlib import Path
+
+from companion.cli.output import EXIT_DONE, print_json
+
+EXAMPLE = "companion run --config /etc/uav-companion/companion.toml"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, required=True, metavar="FILE", help="see `companion init`")
+
+
+def run(args: argparse.Namespace) -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our arrays are tiny; its threads only cost memory
+    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
+    status_json = asyncio.run(_serve(args.config))
+    if args.json:
+        print_json(json.loads(status_json))
+    return EXIT_DONE
+
+
+async def _serve(path: Path) -> bytes:
+    from companion.service.config import read_config  # after the setting above, as these load numpy
+    from companion.service.service import Service
+
+    service = Service(read_config(path))
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        asyncio.get_running_loop().add_signal_handler(number, service.stop)
+    await service.run()
+    return service.status_json

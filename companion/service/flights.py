@@ -1,0 +1,114 @@
+"""One controller and one record for each flight, from arming to disarming."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from companion.control.controller import Controller
+from companion.control.messages import Action, Event, Expected, Memory, Note, Receiver
+from companion.control.outcome import node_outcomes
+from companion.control.settings import ControlSettings
+from companion.formats.record import Entry, entry_line, header_line
+from companion.model.node import NodeReport
+from companion.power.logger import PowerLogger
+from companion.service.recorder import Recorder, new_flight_folder
+from hw.autopilot.state import Fix, LinkState, Mission, Rebooted, Status, Vehicle
+
+_log = logging.getLogger(__name__)
+_LASTING = (Vehicle, Mission, Receiver, LinkState)  # told once, so each new controller is told again
+_FRAMES_BEFORE_ARMING = 4000  # so that the .tlog shows the firmware and the mission
+
+
+class Flights:
+    def __init__(
+        self,
+        settings: ControlSettings,
+        expected: Sequence[NodeReport],
+        inherited: Memory | None,
+        flights_dir: Path,
+        power: PowerLogger,
+        utc_s: Callable[[], float | None],
+    ) -> None:
+        self._settings, self._expected, self._inherited = settings, expected, inherited
+        self._flights_dir, self._power, self._autopilot_utc_s = flights_dir, power, utc_s
+        self._lasting: dict[type, Event] = {}
+        self._early_frames: deque[tuple[float | None, bytes]] = deque(maxlen=_FRAMES_BEFORE_ARMING)
+        self._utc_offset_s = time.time() - time.monotonic()
+        self.flying = False
+        self.recorder: Recorder | None = None  # of this flight, or the last
+        self.controller = Controller(settings)
+        self._prime()
+
+    @property
+    def memory(self) -> Memory:
+        return self._inherited or (self.controller.memory if self.flying else Memory())
+
+    def handle(self, event: Event) -> list[Action]:
+        if isinstance(event, _LASTING):
+            self._lasting[type(event)] = event
+        elif isinstance(event, Fix):
+            self._power.update(event)
+        elif isinstance(event, Status):
+            if event.armed and not self.flying:
+                self._begin()
+            self._inherited = None
+        actions = self._decide(event)
+        if isinstance(event, Rebooted) or (isinstance(event, Status) and not event.armed):
+            self.end()
+        if isinstance(event, Rebooted):
+            self.controller = Controller(self._settings)
+            self._prime()
+        return actions
+
+    def add_frame(self, frame: bytes) -> None:
+        if self.flying and self.recorder:
+            self.recorder.add_frame(self._utc_s(), frame)
+        else:
+            self._early_frames.append((self._autopilot_utc_s(), frame))
+
+    def end(self) -> None:
+        if self.flying and self.recorder:
+            nodes = [asdict(outcome) for outcome in node_outcomes(self.controller, ended=True)]
+            self._record(Entry(self.controller.time_s, Note("summary", {"nodes": nodes}), is_input=False))
+            self.recorder.close()
+            self._power.stop()
+            _log.info("flight ended; its record is %s", self.recorder.folder)
+        self.flying = False
+
+    def _begin(self) -> None:
+        utc_s = self._utc_s()
+        self.recorder = Recorder(new_flight_folder(self._flights_dir, utc_s))
+        self.recorder.add_line(header_line(self._settings, utc_s))
+        first_s = next((stamp_s for stamp_s, _ in self._early_frames if stamp_s), utc_s)
+        for stamp_s, frame in self._early_frames:
+            self.recorder.add_frame(stamp_s or first_s, frame)
+        self._early_frames.clear()
+        vehicle = self.controller.vehicle
+        self._power.start(self.recorder.folder / "power.csv", bool(vehicle and vehicle.fixed_wing))
+        self.controller, self.flying = Controller(self._settings), True
+        if self._inherited:
+            self._decide(self._inherited)
+        self._prime()
+
+    def _prime(self) -> None:
+        for event in (*map(Expected, self._expected), *self._lasting.values()):
+            self._decide(event)
+
+    def _decide(self, event: Event) -> list[Action]:
+        time_s = event.time_s if isinstance(event, Fix) else self.controller.time_s
+        self._record(Entry(time_s, event, is_input=True))
+        actions = self.controller.handle(event)
+        for action in actions:
+            self._record(Entry(time_s, action, is_input=False))
+        return actions
+
+    def _record(self, entry: Entry) -> None:
+        if self.flying and self.recorder:
+            self.recorder.add_line(entry_line(entry))
+
+    def _utc_s(self) -> float:
+        """The autopilot's GPS time. Without it, a local time that cannot jump."""
+        return self._autopilot_utc_s() or self._utc_offset_s + time.monotonic()

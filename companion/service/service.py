@@ -1,0 +1,177 @@
+"""The onboard loop: each event from the autopilot or a node goes to the controller, and its actions out."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from companion.collect.collector import Collector
+from companion.collect.tasks import run_together
+from companion.control.engagement import State
+from companion.control.messages import Action, Command, Event, Note, Receiver, Say, Silence, Stop
+from companion.power.logger import PowerLogger
+from companion.service.commander import Commander
+from companion.service.config import Config
+from companion.service.flights import Flights
+from companion.service.housekeeping import tidy
+from companion.service.memory import MemoryFile, read_memory
+from companion.service.setup import claim_state_dir, collect_settings, expected_nodes
+from companion.service.snapshot import snapshot
+from hw.autopilot.link import AutopilotLink, Severity
+from hw.autopilot.state import Fix
+from hw.systemd import Notifier
+
+_log = logging.getLogger(__name__)
+_TICK_S = 0.25
+_STALE_S = 1.0
+_STATUS_EVERY_S = 1.0
+_HAND_BACK_S = 3.0
+
+
+class Service:
+    """Runs until it is stopped, is cancelled or fails, and gives the speed back in each case."""
+
+    def __init__(self, config: Config, power_logger: PowerLogger | None = None) -> None:
+        self.config = config
+        settings, expected = config.control_settings(), expected_nodes(config)
+        self.link = AutopilotLink(
+            config.link_settings(), self._handle, lambda raw: self.flights.add_frame(raw)
+        )
+        self.collector = Collector(collect_settings(config), self._handle)
+        self._lock = claim_state_dir(config)
+        self._power = power_logger or PowerLogger(config.file.power)
+        self._memory = MemoryFile(config.memory_path)
+        inherited = read_memory(config.memory_path)
+        self.flights = Flights(
+            settings, expected, inherited, config.flights_dir, self._power, lambda: self.link.utc_s
+        )
+        self._commander = Commander(self.link, self._handle)
+        self._notifier = Notifier()
+        self._stop = asyncio.Event()
+        self._failure: Exception | None = None
+        self._fix_s, self._boot_s = time.monotonic(), 0.0
+        self._granted: str | None = None
+        self._ready: bool | None = None
+        self._faults: list[str] = []
+        self.status_json = b"{}"
+        self.page_url: str | None = None
+        self.on_actions: Callable[[Event, list[Action]], None] | None = None
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    async def run(self) -> None:
+        link = asyncio.create_task(self.link.run())
+        rest = asyncio.create_task(run_together(self.collector.run(), self._watch(), self._keep_house()))
+        stopped = asyncio.create_task(self._stop.wait())
+        self._notifier.ready()
+        try:
+            for task in (await asyncio.wait([link, rest, stopped], return_when=asyncio.FIRST_COMPLETED))[0]:
+                task.result()
+            if self._failure:
+                raise self._failure
+        finally:
+            self._notifier.stopping()
+            await self._hand_back()
+            self._commander.cancel()
+            for task in (link, rest, stopped):
+                task.cancel()
+            await asyncio.wait([link, rest, stopped])
+            self.flights.end()
+            await asyncio.to_thread(self._close)
+
+    def _handle(self, event: Event) -> None:
+        try:
+            self._dispatch(event)
+        except Exception as error:  # the link must outlive a fault of ours, to carry the speed back
+            self._failure = self._failure or error
+            self.stop()
+
+    def _dispatch(self, event: Event) -> None:
+        actions = self.flights.handle(event)
+        controller = self.flights.controller
+        self._memory.save(self.flights.memory)  # before the commands that it describes
+        for action in actions:
+            if isinstance(action, Command):
+                self._commander.send(action, controller)
+            elif isinstance(action, Say):
+                self._warn(action.text)
+            elif isinstance(action, Note) and action.kind != "plan":
+                _log.info("%s %r", action.kind, action.details)
+        if self.on_actions:
+            self.on_actions(event, actions)
+        if isinstance(event, Fix):
+            self._fix_s, self._boot_s = time.monotonic(), event.time_s
+            self._check_receiver()
+        if isinstance(event, Fix) or controller.granted != self._granted:
+            self._granted = controller.granted
+            self.collector.tick(self._boot_s, controller.granted)
+
+    def _check_receiver(self) -> None:
+        ready = self.collector.connected and self.collector.store_error is None
+        if ready != self._ready:
+            self._ready = ready
+            self._handle(Receiver(ready))
+
+    async def _watch(self) -> None:
+        """The few things that must go on when no position comes."""
+        status_s = 0.0
+        while True:
+            await asyncio.sleep(_TICK_S)
+            now_s = time.monotonic()
+            if now_s - self._fix_s > _STALE_S and self.flights.controller.link.up:
+                self._handle(Silence(round(now_s - self._fix_s, 2)))
+            self._notifier.feed()
+            if now_s >= status_s:
+                status_s = now_s + _STATUS_EVERY_S
+                self._publish_status()
+
+    def _publish_status(self) -> None:
+        collector, recorder, controller = self.collector, self.flights.recorder, self.flights.controller
+        found = (collector.store_error, recorder and recorder.fault, self._memory.fault, self._power.fault)
+        faults = [fault for fault in found if fault]
+        for fault in faults:
+            if fault not in self._faults:
+                self._warn(fault)
+        self._faults = faults
+        links: dict[str, Any] = {
+            "broker": {"up": collector.connected, "reason": collector.broker_error or ""},
+            "faults": faults,
+            "counters": dict(collector.counters),
+        }
+        self.status_json = msgspec.json.encode(
+            snapshot(self.config.file.name, controller, links, self._power.power_w)
+        )
+        collector.publish_status(self.status_json)
+        self._notifier.status(controller.link.reason or controller.reason or "in control")
+
+    def _warn(self, text: str) -> None:
+        _log.warning("%r", text)
+        self.link.say(text, Severity.WARNING)
+
+    async def _keep_house(self) -> None:
+        """At the start and after each flight, never during one."""
+        tidied: object = self
+        while True:
+            await asyncio.sleep(5.0)
+            if not self.flights.flying and tidied is not self.flights.recorder:
+                tidied = self.flights.recorder
+                await asyncio.to_thread(tidy, self.config)
+
+    async def _hand_back(self) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_HAND_BACK_S):
+                self._handle(Stop())
+                controller = self.flights.controller
+                while controller.authority.owes and controller.state is State.HANDING_BACK:  # noqa: ASYNC110
+                    await asyncio.sleep(0.02)
+
+    def _close(self) -> None:
+        self._power.close()
+        if self.flights.recorder:
+            self.flights.recorder.wait(5.0)
+        self._lock.close()

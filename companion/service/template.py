@@ -1,0 +1,71 @@
+"""The commented config that `companion init` writes."""
+
+import json
+from string import Template
+
+_TEXT = """\
+# uav-companion. Paths count from this file's folder. A commented value is the default, or an example.
+version = 1
+name = "aircraft"             # in the status topic; give each aircraft of a fleet its own
+aircraft = "aircraft.json"    # power curve and limits; `companion fit` makes one for your aircraft
+state_dir = $state_dir
+
+[autopilot]
+url = $url    # a serial device, tcp:HOST:PORT, udpin:HOST:PORT or udpout:HOST:PORT
+baud = 921600
+# system_id = 1               # needed only when several vehicles share the link
+# signing_key_file = "mavlink.key"    # a passphrase, or 64 hexadecimal digits
+
+[broker]
+host = "127.0.0.1"
+port = 1883
+$username
+$password_file
+# tls = true
+# ca_file = "ca.pem"
+
+[nodes]
+keys_file = "keys.json"       # add nodes with `companion keys`
+# allow_without_keys = true   # in place of keys_file: believe any node
+# preload = "nodes.csv"       # nodes to plan for before their beacons are heard
+
+[control]
+advisory = true               # plan and record, but command nothing; set to false after a first flight
+# policy = "default"          # or a paper's: "lbc-online", "eds"
+# notice_m = 50               # the least distance from first hearing a node to its data range
+# margin_m = 1.5              # kept from each end of a range
+# allow_pause = true          # stop for a node that slowing down cannot serve
+# node_limit_s = 300          # the longest that one node may hold the aircraft
+# flight_limit_s = 1200       # the most that all nodes together may delay a flight
+
+[jobs]
+# handler = "summary"         # computes a result for nodes that ask for one
+# limit_s = 10
+
+[power]
+source = "autopilot"          # or "ads1115", "ads1015", "pcf8591", "ina226"
+# sensor = "acs712-30"
+
+[status]
+# host = "127.0.0.1"          # "0.0.0.0" shows the page to anyone on the aircraft's network
+# port = 8780
+
+[storage]
+# flights_mb = 2000           # past this, the oldest flight records are removed
+# data_mb = 4000              # past this, node data that has been exported is removed
+"""
+
+
+def config_text(state_dir: str, url: str, username: str | None, password_file: str | None) -> str:
+    def quoted(text: str) -> str:
+        return json.dumps(text, ensure_ascii=False)
+
+    def optional(key: str, value: str | None, example: str) -> str:
+        return f"{key} = {quoted(value)}" if value else f"# {key} = {quoted(example)}"
+
+    return Template(_TEXT).substitute(
+        state_dir=quoted(state_dir),
+        url=quoted(url),
+        username=optional("username", username, "aircraft"),
+        password_file=optional("password_file", password_file, "broker.password"),
+    )

@@ -1,0 +1,209 @@
+"""`companion-sitl fly`: the real service, over real sockets, against a simulated aircraft and nodes."""
+
+import argparse
+import asyncio
+import json
+import shutil
+import signal
+import sys
+import tempfile
+import webbrowser
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, get_args
+
+from tqdm import tqdm
+
+from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
+from companion.control.settings import Policy, Tracking
+from companion.errors import InputError
+from companion.formats.files import write_whole
+from companion.formats.mission_files import read_mission
+from companion.formats.scenario import read_scenario
+from companion.model.aircraft import Wind
+from companion.model.mission import flown_route
+from companion.model.reach import node_on_route
+from companion.model.scenario import Scenario
+from companion.schedule.validate import check_number, check_scenario
+from companion.service.service import Service
+from sitl.flight.options import FlightOptions
+from sitl.flight.result import FlightResult
+from sitl.flight.run import fly
+from sitl.flight.stage import Stage
+from sitl.flight.world import lay_out
+from sitl.i2c.rig import SENSORS
+from sitl.interface import SimulationError
+
+EXAMPLE = "companion-sitl fly examples/line.json --ardupilot ./arducopter --out out/line"
+DEMO = Path(__file__).parents[1] / "example" / "orchard.json"
+_RESULT_NAME = "result.json"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("scenario", nargs="?", type=Path, metavar="SCENARIO", help="default: the orchard example")
+    add(
+        "--ardupilot",
+        type=Path,
+        metavar="BINARY",
+        help="real ArduPilot SITL, in place of the built-in autopilot",
+    )
+    add(
+        "--speedup",
+        type=float,
+        metavar="N",
+        help="at most this many times real time (default: 50; 5 with --page)",
+    )
+    add("--out", type=Path, metavar="DIR", help="keep the flight's record and the collected data here")
+    add("--mission", type=Path, metavar="FILE", help="fly this mission file in place of the scenario's route")
+    add("--page", action="store_true", help="serve the status page, and print its address")
+    add("--open", action="store_true", help="the same, and open it in a browser")
+    add = parser.add_argument_group("the world").add_argument
+    add("--loss", type=float, default=0.0, metavar="SHARE", help="radio messages lost each way, 0 to 1")
+    add("--delay", type=float, default=0.0, metavar="SECONDS", help="radio delay each way")
+    add(
+        "--rate-share", type=float, default=1.0, metavar="SHARE", help="nodes' true rate over what they claim"
+    )
+    add("--wind", type=float, nargs=2, metavar=("MPS", "FROM_DEG"), help="in place of the scenario's")
+    add(
+        "--param",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an autopilot parameter; may repeat",
+    )
+    add("--sensor", choices=SENSORS, default="autopilot", help="what measures the current")
+    add("--mosquitto", action="store_true", help="start a real Mosquitto, in place of the embedded broker")
+    add("--seed", type=int, default=0)
+    add = parser.add_argument_group("the service").add_argument
+    add("--policy", choices=get_args(Policy), default="default", help="the online scheduler")
+    add(
+        "--tracking", choices=get_args(Tracking), default="look-ahead", help="how a schedule becomes commands"
+    )
+    add("--advisory", action="store_true", help="plan and record, but command nothing")
+    add("--preload", action="store_true", help="tell it of the nodes before it hears them")
+
+
+def run(args: argparse.Namespace) -> int:
+    scenario, options = _scenario(args), _options(args)
+    world = lay_out(scenario, options)
+    if args.out:
+        _check_out(args.out)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up, as after Ctrl-C
+    bar = tqdm(total=round(scenario.length_m), unit="m", disable=None, leave=False)
+    told: set[str] = set()
+
+    def watch(stage: Stage, service: Service) -> None:
+        served = sum(node.acknowledged_s is not None for node in stage.nodes)
+        bar.set_description_str(f"{served} of {len(stage.nodes)} nodes", refresh=False)
+        bar.update(round(min(stage.meter.flown_m, scenario.length_m)) - bar.n)
+        news = [f"Flying {stage.aircraft.name}", service.page_url and f"Status page: {service.page_url}"]
+        quarters = int(4 * stage.meter.flown_m / scenario.length_m)
+        news += [f"{25 * quarters} % of the route"] if bar.disable and 0 < quarters < 4 else []
+        for line in news:
+            if line and line not in told:
+                told.add(line)
+                tqdm.write(line, sys.stderr)
+                if args.open and line.startswith("Status") and service.page_url:
+                    webbrowser.open(service.page_url)
+
+    with tempfile.TemporaryDirectory(prefix="companion-sitl-") as folder, bar:
+        try:
+            result = asyncio.run(fly(world, options, Path(folder), watch))
+        except SimulationError as error:
+            raise InputError(str(error)) from None
+        result = _keep(result, Path(folder), args.out) if args.out else replace(result, flight="")
+    if args.json:
+        print_json(asdict(result))
+    else:
+        print("\n".join(map(printable, _summary(result))))
+    return EXIT_PARTLY_DONE if result.unserved else EXIT_DONE
+
+
+def _scenario(args: argparse.Namespace) -> Scenario:
+    scenario = read_scenario(args.scenario or DEMO)
+    if args.mission:
+        mission = read_mission(args.mission)
+        route = flown_route(mission)
+        nodes = [
+            node_on_route(route, scenario.reports[n.id]) if n.id in scenario.reports else n
+            for n in scenario.nodes
+        ]
+        scenario = replace(
+            scenario, mission=mission, route=route, length_m=route.length_m, nodes=nodes, unreached={}
+        )
+        if not args.scenario:  # only the example's aircraft, with a battery for any mission
+            scenario = replace(
+                scenario, nodes=[], reports={}, aircraft=replace(scenario.aircraft, battery_wh=None)
+            )
+    if args.wind:
+        scenario = replace(scenario, wind=Wind(*args.wind))
+    check_scenario(scenario)
+    return scenario
+
+
+def _options(args: argparse.Namespace) -> FlightOptions:
+    check_number("--loss", args.loss, 0, 1)
+    check_number("--delay", args.delay, 0, 10)
+    check_number("--rate-share", args.rate_share, 0.01, 100)
+    parameters = {}
+    for setting in args.param:
+        name, _, value = setting.partition("=")
+        try:
+            parameters[name.upper()] = float(value)
+        except ValueError:
+            raise InputError(f"--param {setting}: write it as NAME=NUMBER, such as ANGLE_MAX=3000") from None
+    page = args.page or args.open
+    config: dict[str, dict[str, Any]] = {
+        "control": {"policy": args.policy, "tracking": args.tracking, "advisory": args.advisory},
+        "status": {"page": page},
+    }
+    return FlightOptions(
+        ardupilot=args.ardupilot,
+        speedup=args.speedup if args.speedup is not None else 5.0 if page else FlightOptions.speedup,
+        parameters=parameters,
+        config=config,
+        loss=args.loss,
+        delay_s=args.delay,
+        rate_share=args.rate_share,
+        preload=args.preload,
+        mosquitto=args.mosquitto,
+        sensor=args.sensor,
+        seed=args.seed,
+    )
+
+
+def _check_out(out: Path) -> None:
+    """An earlier simulation may be replaced. A real flight's record or store may not."""
+    out.mkdir(parents=True, exist_ok=True)
+    taken = [
+        name for name in ("flight.tlog", "events.jsonl", "power.csv", "data.sqlite") if (out / name).exists()
+    ]
+    if taken and not (out / _RESULT_NAME).exists():
+        raise InputError(f"{out}: holds a {taken[0]} that no simulation wrote; give another folder")
+
+
+def _keep(result: FlightResult, folder: Path, out: Path) -> FlightResult:
+    kept = replace(result, flight=str(out))
+    write_whole(out / _RESULT_NAME, json.dumps(asdict(kept), indent=2) + "\n")
+    for path in (*Path(result.flight).iterdir(), folder / "state" / "data.sqlite"):
+        shutil.copy(path, out)
+    return kept
+
+
+def _summary(result: FlightResult) -> list[str]:
+    battery_wh = result.battery_energy_j / 3600
+    lines = [
+        f"Autopilot: {result.autopilot}",
+        f"Nodes: {result.nodes_complete} of {result.nodes_total} stored byte for byte",
+        *(f"  {miss['node']}: {miss['reason']}" for miss in result.unserved),
+        f"Flight: {result.duration_s:.0f} s, {result.speed_commands} speed commands, {result.pauses} pauses",
+        f"Energy: {result.energy_j / 3600:.1f} Wh by the power curve; the battery gave {battery_wh:.1f} Wh",
+    ]
+    for name, other_j in (
+        ("the ideal", result.ideal_energy_j),
+        ("stopping at every node", result.stop_and_hover_energy_j),
+    ):
+        if other_j:
+            lines.append(f"  {result.energy_j / other_j:.3f} × {name} ({other_j / 3600:.1f} Wh on paper)")
+    return [*lines, f"Record: {result.flight}"] if result.flight else lines

@@ -1,0 +1,1 @@
+"""Flies the service against a simulated aircraft and nodes."""

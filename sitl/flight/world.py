@@ -1,0 +1,86 @@
+"""Lays a scenario out on the map: a mission to fly, an aircraft to fly it, and nodes to fly over."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from companion.errors import InputError
+from companion.model.geo import travel
+from companion.model.mission import flown_route, flyable_mission
+from companion.model.node import Node, NodeReport, Site
+from companion.model.power import FixedWingPower
+from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
+from companion.model.scenario import Scenario
+from hw.mission import Command, MissionItem
+from sitl.flight.options import FlightOptions
+from sitl.interface import DEFAULT_HOME, AircraftSetup, Wind
+
+_LINE_RATE_BYTES_PER_S = 4000.0
+_RUN_UP_M = 600.0  # a fixed wing takes off and settles before the route begins
+_RUN_OUT_M = 200.0  # and turns early for its last waypoint
+_BATTERY_V = 12.6
+
+
+@dataclass(frozen=True)
+class World:
+    scenario: Scenario
+    mission: Sequence[MissionItem]
+    span_m: tuple[float, float]  # the scenario's route, within the mission's
+    reports: Sequence[NodeReport]
+    setup: AircraftSetup
+
+
+def lay_out(scenario: Scenario, options: FlightOptions) -> World:
+    aircraft = scenario.aircraft
+    fixed_wing = not aircraft.can_hover or isinstance(aircraft.power, FixedWingPower)
+    route = scenario.route or _due_north(scenario.length_m)
+    mission, start_m = scenario.mission, 0.0
+    if mission is None:
+        flown = _with_run_up(route) if fixed_wing else route
+        mission = flyable_mission(flown, Command.RETURN_TO_LAUNCH if fixed_wing else None, DEFAULT_HOME[2])
+        start_m = _RUN_UP_M if fixed_wing else 0.0
+    whole = flown_route(mission)
+    if whole.legs[0].end.command not in (Command.TAKEOFF, Command.VTOL_TAKEOFF):
+        raise InputError("the mission does not begin with a take-off, so it cannot leave the ground; add one")
+    parameters = dict(options.parameters)
+    if aircraft.max_accel_mps2 and not fixed_wing:
+        parameters.setdefault("WPNAV_ACCEL", 100 * aircraft.max_accel_mps2)
+    setup = AircraftSetup(
+        binary=options.ardupilot,
+        fixed_wing=fixed_wing,
+        home=(whole.waypoints[0].lat, whole.waypoints[0].lon, mission[0].altitude_m),
+        heading_deg=next((leg.course_deg for leg in whole.legs if leg.length_m), 0.0),
+        speedup=options.speedup,
+        wind=Wind(scenario.wind.speed_mps, scenario.wind.from_deg),
+        parameters=parameters,
+        power=None if options.ardupilot else aircraft.power,
+        seed=options.seed,
+    )
+    if aircraft.battery_wh:
+        setup = replace(setup, battery_mah=aircraft.battery_wh / _BATTERY_V * 1000)
+    reports = [scenario.reports.get(node.id) or _placed(node, route) for node in scenario.nodes]
+    return World(scenario, mission, (start_m, start_m + scenario.length_m), reports, setup)
+
+
+def _due_north(length_m: float) -> Route:
+    ends = (DEFAULT_HOME[:2], travel(*DEFAULT_HOME[:2], 0.0, length_m))
+    return Route([Waypoint(lat, lon, DEFAULT_HEIGHT_M) for lat, lon in ends])
+
+
+def _with_run_up(route: Route) -> Route:
+    before, after = route.point_at(-_RUN_UP_M), route.point_at(route.length_m + _RUN_OUT_M)
+    return Route([before, *route.waypoints[1:-1], after])
+
+
+def _placed(node: Node, route: Route) -> NodeReport:
+    """A range given along the route: the node stands at its middle, level with the aircraft."""
+    if len(node.stretches) != 1:
+        raise InputError(
+            f"node {node.id!r} has several stretches; to fly it, give lat, lon and radius_m instead"
+        )
+    start_m, end_m = node.stretches[0]
+    middle = route.point_at((start_m + end_m) / 2)
+    site = Site(middle.lat, middle.lon, max((end_m - start_m) / 2, 0.01), middle.height_m)
+    size = round(node.transfer_s * _LINE_RATE_BYTES_PER_S)
+    return NodeReport(
+        node.id, site, size, _LINE_RATE_BYTES_PER_S, 0, node.compute_s, node.deadline_s, node.priority
+    )
