@@ -77,7 +77,10 @@ def power_document(curve: Any) -> dict[str, Any]:
     return {"model": model, **asdict(curve)}
 
 
-def write_aircraft(path: Path, aircraft: Aircraft) -> None:
+def aircraft_document(aircraft: Aircraft) -> dict[str, Any]:
     fields = {name: value for name, value in vars(aircraft).items() if value is not None}
-    document = {"version": 1, **fields, "power": power_document(aircraft.power)}
-    write_whole(path, json.dumps(document, indent=2) + "\n")
+    return {"version": 1, **fields, "power": power_document(aircraft.power)}
+
+
+def write_aircraft(path: Path, aircraft: Aircraft) -> None:
+    write_whole(path, json.dumps(aircraft_document(aircraft), indent=2) + "\n")

@@ -38,7 +38,10 @@ class _Scenario(Section, frozen=True):
     wind: WindSection = WindSection()
 
 
-def read_field_scenario(path: Path) -> FieldScenario:
+def read_field_scenario(
+    path: Path, origin: tuple[float, float] | None = None, height_m: float | None = None
+) -> FieldScenario:
+    """`origin` and `height_m` take the place of the file's."""
     data, source = read_json(path), str(path)
     if isinstance(data, dict) and "route" in data and "field" not in data:
         raise InputError(f"{path}: has a route and no field; plan it with `companion plan`")
@@ -50,8 +53,9 @@ def read_field_scenario(path: Path) -> FieldScenario:
     else:
         entries += read_nodes_file(file.nodes, path)
     field = file.field
+    origin = origin or ((field.origin.lat, field.origin.lon) if field.origin else None)
     reports = [entry for entry in entries if isinstance(entry, NodeReport)]
-    if reports and field.origin is None:
+    if reports and origin is None:
         raise InputError(
             f'{path}: node {reports[0].id!r} is on the map; give "field" an "origin" with lat and lon'
         )
@@ -60,8 +64,8 @@ def read_field_scenario(path: Path) -> FieldScenario:
         start_m=field.start_m,
         end_m=field.end_m or field.start_m,
         nodes=[entry for entry in entries if isinstance(entry, FieldNode)],
-        origin=(field.origin.lat, field.origin.lon) if field.origin else None,
-        height_m=field.height_m or DEFAULT_HEIGHT_M,
+        origin=origin,
+        height_m=height_m or field.height_m or DEFAULT_HEIGHT_M,
         wind=file.wind.build(),
         beacon_lead_m=file.radio.beacon_lead_m,
     )

@@ -25,7 +25,7 @@ from companion.formats.sections import (
     refuse_repeated_ids,
 )
 from companion.model.node import Node, NodeReport, Stretch
-from companion.model.reach import node_on_route, why_unreached
+from companion.model.reach import with_nodes_on_route
 from companion.model.scenario import Scenario
 
 
@@ -70,29 +70,20 @@ def read_scenario(path: Path) -> Scenario:
         entries = [_entry(node, source) for node in file.nodes]
     else:
         entries = read_nodes_file(file.nodes, path)
-    reports = {entry.id: entry for entry in entries if isinstance(entry, NodeReport)}
-    nodes, unreached = [], {}
-    for entry in entries:
-        if isinstance(entry, Node):
-            nodes.append(entry)
-        elif read is None:
-            raise InputError(f"{path}: node {entry.id!r} is on the map; give the route a file or positions")
-        else:
-            nodes.append(node_on_route(read.route, entry))
-            if not nodes[-1].stretches:
-                unreached[entry.id] = why_unreached(read.route, entry.site)
-    return Scenario(
+    reports = [entry for entry in entries if isinstance(entry, NodeReport)]
+    if reports and read is None:
+        raise InputError(f"{path}: node {reports[0].id!r} is on the map; give the route a file or positions")
+    scenario = Scenario(
         aircraft=build_aircraft(file.aircraft, path),
         length_m=read.route.length_m if read else file.route.length_m or 0.0,
-        nodes=nodes,
+        nodes=[entry for entry in entries if isinstance(entry, Node)],
         route=read.route if read else None,
         wind=file.wind.build(),
         beacon_lead_m=file.radio.beacon_lead_m,
         mission=read.mission if read else None,
-        reports=reports,
-        unreached=unreached,
         notes=read.notes if read else (),
     )
+    return with_nodes_on_route(scenario, reports)
 
 
 def _read_route(section: _Route, path: Path) -> RouteFile | None:

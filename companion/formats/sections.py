@@ -24,8 +24,7 @@ from companion.formats.schema import (
 )
 from companion.model.aircraft import Aircraft, Wind
 from companion.model.node import NodeReport, Site
-
-NOMINAL_RATE_BYTES_PER_S = 10_000.0  # turns a transfer_s into bytes where no rate is given
+from companion.model.reach import NOMINAL_RATE_BYTES_PER_S
 
 NodeId = Annotated[str, Meta(min_length=1)]
 FileName = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00]*$")]

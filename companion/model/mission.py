@@ -8,19 +8,19 @@ from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
 from hw.mission import Command, Frame, MissionItem
 
 MAX_STEPS = 20_000
-_TAKEOFFS = {Command.TAKEOFF, Command.VTOL_TAKEOFF}
+TAKEOFFS = {Command.TAKEOFF, Command.VTOL_TAKEOFF}
 _ENDINGS = {Command.RETURN_TO_LAUNCH, Command.LAND, Command.VTOL_LAND}
 _HOLDS = {Command.WAYPOINT, Command.SPLINE_WAYPOINT, Command.LOITER_TIME}
-_MOVES = {
-    *_TAKEOFFS,
+MOVES = {
+    *TAKEOFFS,
     *_ENDINGS,
     *_HOLDS,
     Command.LOITER_UNLIMITED,
     Command.LOITER_TURNS,
     Command.LOITER_TO_ALT,
 }
-_JUMPS = {Command.DO_JUMP, Command.DO_JUMP_TAG}
-_TERRAIN_FRAMES = {Frame.ABOVE_TERRAIN, 11}
+JUMPS = {Command.DO_JUMP, Command.DO_JUMP_TAG}
+TERRAIN_FRAMES = {Frame.ABOVE_TERRAIN, 11}
 _SEA_FRAMES = {Frame.ABOVE_SEA, 5}  # 5 is its integer twin
 
 
@@ -29,11 +29,11 @@ def flown_route(items: Sequence[MissionItem]) -> Route:
     home = _home(items)
     points = [Waypoint(home.lat, home.lon, 0.0, 0)]
     limit_mps: float | None = None
-    for item in _in_flown_order(items):
+    for item in in_flown_order(items):
         if item.command == Command.DO_CHANGE_SPEED and item.params[0] in (0, 1):
             if item.params[1] > 0 or item.params[1] == -2:
                 limit_mps = item.params[1] if item.params[1] > 0 else None
-        elif item.command in _MOVES:
+        elif item.command in MOVES:
             if _ends_flight(points[-1].command, item.command):
                 break
             points.append(_waypoint(item, points[-1], home, limit_mps))
@@ -46,9 +46,9 @@ def mission_notes(items: Sequence[MissionItem]) -> list[str]:
     """Where `flown_route` had to give this mission a meaning."""
     commands, moves = (
         {item.command for item in items[1:]},
-        [item for item in items[1:] if item.command in _MOVES],
+        [item for item in items[1:] if item.command in MOVES],
     )
-    jumps = [item for item in items if item.command in _JUMPS]
+    jumps = [item for item in items if item.command in JUMPS]
     flown = {point.seq for point in flown_route(items).waypoints}
     skipped = [str(item.seq) for item in moves if item.seq not in flown]
     notes = {
@@ -56,7 +56,7 @@ def mission_notes(items: Sequence[MissionItem]) -> list[str]:
         "jumps are followed as often as they ask": bool(jumps),
         "an endless jump is taken once": any(item.params[1] < 0 for item in jumps),
         "splines are measured as straight legs": Command.SPLINE_WAYPOINT in commands,
-        "the terrain is taken to be level with home": any(item.frame in _TERRAIN_FRAMES for item in moves),
+        "the terrain is taken to be level with home": any(item.frame in TERRAIN_FRAMES for item in moves),
         "an item at 0, 0 is where the aircraft already is": any(
             item.command != Command.RETURN_TO_LAUNCH and not has_position(item) for item in moves
         ),
@@ -81,18 +81,18 @@ def _home(items: Sequence[MissionItem]) -> MissionItem:
 
 def _ends_flight(command: int, next_command: int) -> bool:
     """Only a take-off carries a mission on after a landing."""
-    return command == Command.RETURN_TO_LAUNCH or (command in _ENDINGS and next_command not in _TAKEOFFS)
+    return command == Command.RETURN_TO_LAUNCH or (command in _ENDINGS and next_command not in TAKEOFFS)
 
 
 def has_position(item: MissionItem) -> bool:
     """Whether the item sends the aircraft to a place of its own."""
     return (
-        item.command in _MOVES and item.command != Command.RETURN_TO_LAUNCH and (item.lat, item.lon) != (0, 0)
+        item.command in MOVES and item.command != Command.RETURN_TO_LAUNCH and (item.lat, item.lon) != (0, 0)
     )
 
 
 def _waypoint(item: MissionItem, last: Waypoint, home: MissionItem, limit_mps: float | None) -> Waypoint:
-    stays = item.command in _TAKEOFFS or (item.lat == 0 and item.lon == 0)
+    stays = item.command in TAKEOFFS or (item.lat == 0 and item.lon == 0)
     place = home if item.command == Command.RETURN_TO_LAUNCH else last if stays else item
     height_m = item.altitude_m - home.altitude_m if item.frame in _SEA_FRAMES else item.altitude_m
     if item.altitude_m == 0 or item.command in _ENDINGS:
@@ -101,7 +101,7 @@ def _waypoint(item: MissionItem, last: Waypoint, home: MissionItem, limit_mps: f
     return Waypoint(place.lat, place.lon, height_m, item.seq, item.command, limit_mps, hold_s)
 
 
-def _in_flown_order(items: Sequence[MissionItem]) -> Iterator[MissionItem]:
+def in_flown_order(items: Sequence[MissionItem]) -> Iterator[MissionItem]:
     """An endless jump is taken once."""
     last_first = reversed(list(enumerate(items)))  # of two equal tags, the first counts
     tags = {item.params[0]: index for index, item in last_first if item.command == Command.JUMP_TAG}
@@ -112,7 +112,7 @@ def _in_flown_order(items: Sequence[MissionItem]) -> Iterator[MissionItem]:
             return
         item = items[index]
         target: int | None = None
-        if item.command in _JUMPS:
+        if item.command in JUMPS:
             target = int(item.params[0]) if item.command == Command.DO_JUMP else tags.get(item.params[0])
         repeats = 1 if item.params[1] < 0 else item.params[1]
         if target is not None and 0 < target < len(items) and taken.get(index, 0) < repeats:

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from companion.model.geo import distance_and_course, to_local
+from companion.model.geo import distance_and_course, from_local, to_local
 from companion.model.node import FieldNode, Node, NodeReport, Site
 from companion.model.route import Route
-from companion.model.scenario import FieldScenario
+from companion.model.scenario import FieldScenario, Scenario
 
+NOMINAL_RATE_BYTES_PER_S = 10_000.0  # turns a transfer time into bytes where no rate is given
 _FAR_M = 10_000
 
 
@@ -16,6 +17,32 @@ def node_on_route(route: Route, report: NodeReport) -> Node:
     transfer_s = report.bytes_waiting / report.rate_bytes_per_s
     stretches = route.stretches(report.site)
     return Node(report.id, stretches, transfer_s, report.compute_s, report.deadline_s, report.priority)
+
+
+def with_nodes_on_route(scenario: Scenario, reports: Sequence[NodeReport]) -> Scenario:
+    """Adds nodes from the map to a scenario that has a route."""
+    if (route := scenario.route) is None:
+        return scenario
+    nodes = [node_on_route(route, report) for report in reports]
+    missed = {
+        r.id: why_unreached(route, r.site)
+        for r, node in zip(reports, nodes, strict=True)
+        if not node.stretches
+    }
+    return replace(
+        scenario,
+        nodes=[*scenario.nodes, *nodes],
+        reports={**scenario.reports, **{report.id: report for report in reports}},
+        unreached={**scenario.unreached, **missed},
+    )
+
+
+def report_of(node: FieldNode, origin: tuple[float, float], height_m: float) -> NodeReport:
+    """A field's node on the map, with the straight-line radius that gives its reach at that height."""
+    site = Site(*from_local(*origin, node.x_m, node.y_m), math.hypot(node.radius_m, height_m))
+    rate = NOMINAL_RATE_BYTES_PER_S
+    waiting = round(node.transfer_s * rate)
+    return NodeReport(node.id, site, waiting, rate, 0, node.compute_s, node.deadline_s, node.priority)
 
 
 def why_unreached(route: Route, site: Site) -> str:

@@ -1,0 +1,140 @@
+"""`--export`, as `plan` and `tour` share it."""
+
+import argparse
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from companion.cli.options import positive
+from companion.errors import InputError
+from companion.formats.aircraft import aircraft_document
+from companion.formats.files import write_whole
+from companion.formats.map_files import geojson_text, kml_text, node_fields
+from companion.formats.mission_files import mission_text
+from companion.formats.speed_items import COPTER_JERK_MPS3, with_speeds
+from companion.model.mission import flyable_mission
+from companion.model.plan import Plan
+from companion.model.route import Route
+from companion.model.scenario import Scenario
+from companion.schedule.legs import can_stop
+from hw.mission import Command, MissionItem
+
+PICTURES = (".png", ".svg", ".pdf")
+_MISSIONS = (".waypoints", ".plan")
+_SUFFIXES = (*_MISSIONS, ".kml", ".geojson", ".json", *PICTURES)
+_ENDINGS = {"rtl": Command.RETURN_TO_LAUNCH, "land": Command.LAND, "hold": None}
+_MOST_ITEMS = 650  # what a flight controller without mission storage on its card holds
+
+Files = dict[Path, str | bytes]
+
+
+def add_export_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("files out")
+    group.add_argument(
+        "--export",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a mission (.waypoints, .plan), a map (.kml, .geojson, .png, .svg, .pdf) or a scenario with "
+        "its mission (.json); may be repeated",
+    )
+    group.add_argument(
+        "--no-speeds", action="store_true", help="leave speed items out, for a flight with the service"
+    )
+    group.add_argument(
+        "--ending", choices=_ENDINGS, default="rtl", help="of a route that is no mission (default rtl)"
+    )
+    group.add_argument(
+        "--jerk",
+        type=positive,
+        default=COPTER_JERK_MPS3,
+        metavar="M/S3",
+        help="the copter's WPNAV_JERK (default 1)",
+    )
+
+
+def check_exports(paths: Sequence[Path], on_map: bool, cure: str) -> None:
+    """Before any long work."""
+    for path in paths:
+        if path.suffix.lower() not in _SUFFIXES:
+            raise InputError(
+                f"{path}: cannot export this kind; end its name in one of {', '.join(_SUFFIXES)}"
+            )
+        if not path.parent.is_dir() or path.is_dir():
+            raise InputError(f"{path}: cannot be written; give a file in a folder that exists")
+        if not on_map and path.suffix.lower() not in PICTURES:
+            raise InputError(f"{path}: the flight has no place on the map; {cure}")
+
+
+def render(
+    args: argparse.Namespace, scenario: Scenario, route: Route, plan: Plan, tag: str = ""
+) -> tuple[Files, list[str]]:
+    """The content of every file asked for, and warnings. `tag` goes at the end of each name."""
+    fixed_wing, unserved = not can_stop(scenario.aircraft), dict(plan.unserved)
+    reports = list(scenario.reports.values())
+    plain = scenario.mission or flyable_mission(route, _ENDINGS[args.ending])
+    timed: Sequence[MissionItem] = []
+    files: Files = {}
+    for path in (path.with_stem(path.stem + tag) for path in args.export):
+        suffix = path.suffix.lower()
+        if suffix in _MISSIONS:
+            timed = timed or (
+                plain if args.no_speeds else with_speeds(plain, scenario, fixed_wing, args.jerk)
+            )
+            files[path] = mission_text(path, timed, fixed_wing)
+        elif suffix == ".json":
+            mission = path.with_suffix(".route.waypoints")
+            files[mission] = mission_text(mission, scenario.mission or flyable_mission(route), fixed_wing)
+            files[path] = _scenario_text(scenario, mission.name)
+        elif suffix in PICTURES:
+            from companion.report.route_map import route_map  # matplotlib is slow to import, and an extra
+
+            files[path] = route_map(scenario, route, plan, suffix[1:])
+        else:
+            files[path] = (kml_text if suffix == ".kml" else geojson_text)(route, reports, unserved)
+    return files, _warnings(scenario, timed, args.no_speeds)
+
+
+def write_exports(files: Files, inputs: Sequence[Path | None]) -> None:
+    for path in files:
+        if path.exists() and any(source and path.samefile(source) for source in inputs):
+            raise InputError(f"{path}: this is one of the inputs; export under another name")
+    for path, content in files.items():
+        write_whole(path, content)
+
+
+def _warnings(scenario: Scenario, timed: Sequence[MissionItem], plain: bool) -> list[str]:
+    commands = {item.command for item in scenario.mission or ()}
+    rewritten = bool(timed) and not plain
+    warnings = {
+        f"the mission has {len(timed)} items; many flight controllers hold about {_MOST_ITEMS}": len(timed)
+        > _MOST_ITEMS,
+        "the exported mission has its jumps written out, an endless one once": rewritten
+        and bool(commands & {Command.DO_JUMP, Command.DO_JUMP_TAG}),
+        "waypoints added for speed changes lie on the straight line, not on the spline": rewritten
+        and Command.SPLINE_WAYPOINT in commands,
+        "the exported mission flies slower than the plan, and may miss deadlines": rewritten
+        and any(node.deadline_s is not None for node in scenario.nodes),
+    }
+    return [warning for warning, applies in warnings.items() if applies]
+
+
+def _scenario_text(scenario: Scenario, mission: str) -> str:
+    nodes = []
+    for node in scenario.nodes:
+        if report := scenario.reports.get(node.id):
+            waiting = {"bytes": round(node.transfer_s * report.rate_bytes_per_s)}
+            nodes.append({**node_fields(report), "lat": report.site.lat, "lon": report.site.lon, **waiting})
+        else:
+            fields = ("id", "stretches", "transfer_s", "compute_s", "deadline_s", "priority")
+            nodes.append({name: getattr(node, name) for name in fields if getattr(node, name) is not None})
+    document = {
+        "version": 1,
+        "aircraft": aircraft_document(scenario.aircraft),
+        "route": {"file": mission},
+        "wind": vars(scenario.wind),
+        "radio": {"beacon_lead_m": scenario.beacon_lead_m},
+        "nodes": nodes,
+    }
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"

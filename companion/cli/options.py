@@ -1,0 +1,65 @@
+"""Options that the ground commands share."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from companion.errors import InputError
+from companion.formats.nodes import read_nodes
+from companion.formats.numbers import parse_number
+from companion.formats.positions import parse_pair
+from companion.model.aircraft import Aircraft, Wind
+from companion.model.node import NodeReport
+
+
+def not_negative(text: str) -> float:
+    try:
+        value = parse_number(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    if not 0 <= value <= 1e15:
+        raise argparse.ArgumentTypeError(f"{text} is out of range; give a number from 0 to 1e15")
+    return value
+
+
+def positive(text: str) -> float:
+    if (value := not_negative(text)) == 0:
+        raise argparse.ArgumentTypeError("give a number above 0")
+    return value
+
+
+def add_job_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("nodes, aircraft and weather")
+    group.add_argument("--nodes", type=Path, metavar="FILE", help="CSV, GeoJSON, KML, KMZ or GPX")
+    group.add_argument("--radius", type=positive, metavar="M", help="for nodes without radius_m")
+    group.add_argument("--bytes", type=not_negative, metavar="N", help="for nodes without bytes")
+    group.add_argument("--rate", type=positive, metavar="BYTES/S", help="for nodes without rate_bytes_per_s")
+    group.add_argument(
+        "--aircraft", type=Path, metavar="FILE", help="an aircraft file, as `companion fit` writes"
+    )
+    group.add_argument(
+        "--battery-wh", type=positive, metavar="WH", help="in place of the aircraft's battery_wh"
+    )
+    group.add_argument("--reserve", type=not_negative, metavar="PERCENT", help="of the battery, to land with")
+    group.add_argument("--wind", metavar="M/S@DEG", help="speed, and where it blows from, as in 5@270")
+
+
+def nodes_option(args: argparse.Namespace) -> list[NodeReport]:
+    waiting = None if args.bytes is None else round(args.bytes)
+    return read_nodes(args.nodes, args.radius, waiting, args.rate) if args.nodes else []
+
+
+def with_battery_options(aircraft: Aircraft, args: argparse.Namespace) -> Aircraft:
+    if args.reserve is not None and (args.reserve >= 100 or 0 < args.reserve < 1):
+        raise InputError(f"--reserve: {args.reserve:g} is not a usable percentage; write 20 for a fifth")
+    reserve = aircraft.reserve_fraction if args.reserve is None else args.reserve / 100
+    return replace(aircraft, battery_wh=args.battery_wh or aircraft.battery_wh, reserve_fraction=reserve)
+
+
+def wind_option(args: argparse.Namespace, otherwise: Wind) -> Wind:
+    if args.wind in (None, "0"):
+        return otherwise if args.wind is None else Wind()
+    speed_mps, from_deg = parse_pair(args.wind, "--wind", "5@270, for 5 m/s from the west")
+    if not (0 <= speed_mps <= 100 and abs(from_deg) <= 360):
+        raise InputError(f"--wind: {args.wind!r} is out of range; give the speed in m/s first, as in 5@270")
+    return Wind(speed_mps, from_deg)

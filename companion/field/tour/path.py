@@ -1,0 +1,89 @@
+"""A path through the field as the line scheduler sees it, and as it lies on the map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from companion.field.tour.plane import Points, corners, distances_along_m
+from companion.model.geo import from_local
+from companion.model.node import FieldNode, Node, Stretch
+from companion.model.plan import Plan
+from companion.model.reach import report_of
+from companion.model.route import Route, Waypoint
+from companion.model.scenario import FieldScenario, Scenario
+from companion.schedule.legs import can_stop
+
+_NOWHERE = (0.0, 0.0)  # any origin will do where only courses and corners matter
+_SAME_POINT_M = 1e-7
+_ARC_TOLERANCE = 0.04  # of the turn radius: a waypoint for about every 30° of a turn
+
+
+@dataclass(frozen=True)
+class Tour:
+    path_m: Sequence[tuple[float, float]]
+    length_m: float
+    plan: Plan
+    order: Sequence[str] = ()  # node ids, as the path was laid through them
+
+
+def without_repeats(path: Points) -> Points:
+    """A path that goes nowhere keeps its two ends."""
+    kept: Points = path[np.append(True, np.abs(np.diff(path)) > _SAME_POINT_M)]
+    return np.append(kept[: max(len(kept) - 1, 1)], path[-1])
+
+
+def stretches_of(path: Points, nodes: Sequence[FieldNode]) -> list[tuple[Stretch, ...]]:
+    """For each node, every part of the path within its range."""
+    starts_m, spans = distances_along_m(path), np.diff(path)
+    lengths_m, middles = np.abs(spans), (path[:-1] + path[1:]) / 2
+    turned = np.exp(-1j * np.angle(spans))
+    found = []
+    for node in nodes:
+        centre, radius_m = complex(node.x_m, node.y_m), node.radius_m + _SAME_POINT_M
+        legs = np.flatnonzero(np.abs(middles - centre) <= lengths_m / 2 + radius_m)
+        seen = (centre - path[legs]) * turned[legs]
+        half_m = np.sqrt(np.maximum(radius_m**2 - seen.imag**2, 0.0))
+        low_m, high_m = np.maximum(seen.real - half_m, 0.0), np.minimum(seen.real + half_m, lengths_m[legs])
+        inside = (np.abs(seen.imag) <= radius_m) & (low_m <= high_m)
+        merged: list[Stretch] = []
+        for start_m, end_m in (starts_m[legs] + [low_m, high_m]).T[inside].tolist():
+            if merged and start_m <= merged[-1][1] + _SAME_POINT_M:
+                start_m = merged.pop()[0]
+            merged.append((start_m, min(end_m, float(starts_m[-1]))))
+        found.append(tuple(merged))
+    return found
+
+
+def as_line(
+    field: FieldScenario, path: Points, stretches: Sequence[tuple[Stretch, ...]] | None = None
+) -> Scenario:
+    """Laying a long path on the map is slow, so that is done only where wind or corners count."""
+    stretches = stretches_of(path, field.nodes) if stretches is None else stretches
+    nodes = [
+        Node(node.id, own, node.transfer_s, node.compute_s, node.deadline_s, node.priority)
+        for node, own in zip(field.nodes, stretches, strict=True)
+    ]
+    shape_counts = field.wind.speed_mps or (field.aircraft.max_accel_mps2 and can_stop(field.aircraft))
+    route = _route(path, _NOWHERE, field.height_m) if shape_counts else None
+    length_m = float(distances_along_m(path)[-1])
+    return Scenario(field.aircraft, length_m, nodes, route, field.wind, field.beacon_lead_m)
+
+
+def on_map(field: FieldScenario, tour: Tour) -> Scenario:
+    """The tour as a route about the field's origin, with a fixed wing's arcs thinned to waypoints."""
+    path = np.array([complex(*point) for point in tour.path_m])
+    if field.aircraft.turn_radius_m and not can_stop(field.aircraft):
+        narrowest_m = min((node.radius_m for node in field.nodes), default=np.inf)
+        path = path[corners(path, _ARC_TOLERANCE * min(field.aircraft.turn_radius_m, narrowest_m))]
+    origin = field.origin or _NOWHERE
+    route = _route(path, origin, field.height_m)
+    reports = {node.id: report_of(node, origin, field.height_m) for node in field.nodes} | dict(field.reports)
+    line = as_line(field, path)
+    return replace(line, length_m=route.length_m, route=route, reports=reports, notes=field.notes)
+
+
+def _route(path: Points, origin: tuple[float, float], height_m: float) -> Route:
+    return Route(
+        [Waypoint(*from_local(*origin, point.real, point.imag), height_m) for point in path.tolist()]
+    )

@@ -1,0 +1,50 @@
+"""The nodes in flying order, each with the one point at which the path is held inside its range."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from companion.field.tour.plane import Ints, Points
+from companion.model.power import Floats
+from companion.model.scenario import FieldScenario
+
+END = -1
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Columns with a row a visit. The first and last rows are the path's ends, with no range."""
+
+    node: Ints  # index among the scenario's nodes, or END
+    centre: Points
+    radius_m: Floats
+    inner_m: Floats  # the radius less the margin: the point stays within this
+    need_s: Floats
+    point: Points
+    heading: Floats  # radians from east, anticlockwise
+    early: Floats  # the share of its time that a node gets before the point
+
+    @classmethod
+    def at_centres(cls, scenario: FieldScenario, margin_m: float) -> Self:
+        """In the scenario's order. A node with nothing to send needs no margin, and none takes over half."""
+        nodes = scenario.nodes
+        centre = np.array(
+            [complex(*scenario.start_m), *(complex(n.x_m, n.y_m) for n in nodes), complex(*scenario.end_m)]
+        )
+        radius_m = np.array([0.0, *(node.radius_m for node in nodes), 0.0])
+        need_s = np.array([0.0, *(node.transfer_s + node.compute_s for node in nodes), 0.0])
+        inner_m = radius_m * (1 - 1e-6) - np.minimum(margin_m, radius_m / 2) * (need_s > 0)
+        node = np.array([END, *range(len(nodes)), END])
+        return cls(node, centre, radius_m, inner_m, need_s, centre, 0 * need_s, 0 * need_s + 0.5)
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def in_order(self, order: Ints | list[int]) -> Self:
+        """`order` counts the rows between the ends from 0."""
+        return self.take(np.array([0, *(row + 1 for row in order), len(self.node) - 1]))
+
+    def through(self, points: Points) -> Self:
+        """With new points, each headed from the one before to the one after."""
+        return replace(self, point=points, heading=np.angle(np.gradient(points)))

@@ -1,0 +1,88 @@
+"""A mission that flies a schedule with no companion aboard."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+from companion.control.ramp import Dynamics
+from companion.formats.speed_steps import Step, cautious_plan, copter_steps, plane_steps
+from companion.model.mission import (
+    JUMPS,
+    MOVES,
+    TAKEOFFS,
+    TERRAIN_FRAMES,
+    flown_route,
+    in_flown_order,
+    numbered,
+    speed_item,
+)
+from companion.model.route import Leg, Route
+from companion.model.scenario import Scenario
+from hw.mission import Command, Frame, MissionItem
+
+COPTER_ACCEL_MPS2 = 2.5  # ArduCopter's default WPNAV_ACCEL
+COPTER_JERK_MPS3 = 1.0  # and WPNAV_JERK
+_PLANE_ACCEL_MPS2 = 0.7
+_AT_THE_WAYPOINT_M = 0.05
+
+
+def with_speeds(
+    items: Sequence[MissionItem], scenario: Scenario, fixed_wing: bool, jerk_mps3: float = COPTER_JERK_MPS3
+) -> list[MissionItem]:
+    """`items` follow the scenario's route, and may go on beyond it.
+
+    Their jumps are written out and their horizontal speeds replaced; every other item is kept.
+    """
+    route, schedule, accel_mps2 = (
+        flown_route(items),
+        cautious_plan(scenario),
+        scenario.aircraft.max_accel_mps2,
+    )
+    if fixed_wing:
+        steps = deque(plane_steps(schedule, route, scenario, Dynamics(accel_mps2 or _PLANE_ACCEL_MPS2)))
+    else:
+        steps = deque(copter_steps(schedule, route, Dynamics(accel_mps2 or COPTER_ACCEL_MPS2, jerk_mps3)))
+    writer, legs = _Writer(items[0], route, fixed_wing), deque(route.legs)
+    for item in in_flown_order(items):
+        if item.command in MOVES and legs:
+            leg, own = legs.popleft(), []
+            while steps and steps[0].end_m <= leg.end_m + _AT_THE_WAYPOINT_M and item.command not in TAKEOFFS:
+                own.append(steps.popleft())
+            writer.add_leg(item, leg, own)
+        elif not legs or not _is_horizontal_speed(item):
+            writer.items += [] if item.command in JUMPS else [item]
+    return numbered(writer.items)
+
+
+def _is_horizontal_speed(item: MissionItem) -> bool:
+    return item.command == Command.DO_CHANGE_SPEED and item.params[0] in (0, 1)
+
+
+class _Writer:
+    def __init__(self, home: MissionItem, route: Route, fixed_wing: bool) -> None:
+        self.items = [home]
+        self._route, self._fixed_wing = route, fixed_wing
+        self._speed_mps: float | None = None
+
+    def add_leg(self, item: MissionItem, leg: Leg, steps: Sequence[Step]) -> None:
+        for step in steps:
+            if step.speed_mps != self._speed_mps:
+                self.items.append(speed_item(step.speed_mps, airspeed=self._fixed_wing))
+                self._speed_mps = step.speed_mps
+            at_the_end = step.end_m >= leg.end_m - _AT_THE_WAYPOINT_M
+            # Return-to-launch flies at a speed and height of its own, so a planned leg home is spelled out.
+            homing = item.command == Command.RETURN_TO_LAUNCH and step is steps[-1] and len(steps) > 1
+            if step.hold_s or not at_the_end or homing:
+                self.items.append(self._waypoint(item, step))
+        self.items.append(item)
+        if item.command in TAKEOFFS:
+            self._speed_mps = None  # a take-off may put the autopilot's own speed back
+
+    def _waypoint(self, item: MissionItem, step: Step) -> MissionItem:
+        point = self._route.point_at(step.end_m)
+        follows_terrain = item.frame in TERRAIN_FRAMES
+        command = Command.LOITER_TIME if self._fixed_wing and step.hold_s else Command.WAYPOINT
+        waypoint = MissionItem(0, command, lat=point.lat, lon=point.lon, altitude_m=point.height_m)
+        frame = Frame.ABOVE_TERRAIN if follows_terrain else Frame.ABOVE_HOME
+        return replace(waypoint, frame=frame, params=(float(math.ceil(step.hold_s)), 0.0, 0.0, 0.0))
