@@ -20,7 +20,7 @@ _V2 = 0xFD
 _START = re.compile(b"[\xfd\xfe]")
 _SIGNED_FLAG = 1
 _SIGNATURE_BYTES = 13
-_MAX_SOURCES = 256
+_MAX_MESSAGE_ID = 65535  # none above is in use
 
 
 @dataclass
@@ -53,7 +53,6 @@ class Framer:
     def __init__(self, counters: Counters) -> None:
         self._counters = counters
         self._rest = b""
-        self._sources: set[tuple[int, int]] = set()
 
     def split(self, data: bytes) -> Iterator[Frame]:
         data = self._rest + data
@@ -84,19 +83,17 @@ class Framer:
         else:
             return None
         kind = mavlink.mavlink_map.get(message_id)
-        # A message newer than our dialect has no checksum that we can test; a known sender vouches for it.
-        if flags & ~_SIGNED_FLAG or (kind is None and (head[0] != _V2 or source not in self._sources)):
+        if flags & ~_SIGNED_FLAG or (kind is None and (head[0] != _V2 or message_id > _MAX_MESSAGE_ID)):
             return False
         crc_at = at + len(head) + head[1]
         end = crc_at + 2 + (_SIGNATURE_BYTES if flags else 0)
         if end > len(data):
             return None
-        if kind is not None:
-            crc = mavlink.x25crc(data[at + 1 : crc_at] + bytes([kind.crc_extra])).crc
-            if crc != int.from_bytes(data[crc_at : crc_at + 2], "little"):
-                return False
-            if len(self._sources) < _MAX_SOURCES:
-                self._sources.add(source)
+        # The checksum ends with a byte that depends on the kind. For one newer than our dialect, any may do.
+        last_bytes = range(256) if kind is None else (kind.crc_extra,)
+        checked, crc = data[at + 1 : crc_at], int.from_bytes(data[crc_at : crc_at + 2], "little")
+        if all(mavlink.x25crc(checked + bytes([last])).crc != crc for last in last_bytes):
+            return False
         return Frame(data[at:end], *source, message_id, bool(flags))
 
 
