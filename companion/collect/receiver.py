@@ -50,7 +50,8 @@ class Receiver:
         self._grant_counter = 0
         self._batch: Batch = {}
         self._failed: Batch | None = None
-        self._store_failing = self._urgent = False
+        self._writing_since_s = math.inf  # boot time
+        self._store_failing = self._urgent = self._hello_lags = False
 
     @property
     def has_work(self) -> bool:
@@ -77,6 +78,7 @@ class Receiver:
         token = self._ports.random_bytes(8)
         self._hellos += 1
         self._hello_s, self._hello_wanted = self._now_s, False
+        self._hello_lags = self._writing_since_s < (self._boot_s or 0.0)
         self._tokens[token] = self._hellos, self._now_s
         if len(self._tokens) > _TOKEN_LIFE_S / _TICK_S:
             del self._tokens[next(iter(self._tokens))]
@@ -101,6 +103,7 @@ class Receiver:
 
     def take_batch(self) -> Batch:
         """Work for the store, when `has_work`. Answer with `stored` or `store_failed` before the next."""
+        self._writing_since_s = self._boot_s or 0.0
         if self._failed is not None:
             batch, self._failed = self._failed, None
             return batch
@@ -110,7 +113,7 @@ class Receiver:
         return batch
 
     def stored(self, batch: Batch, outcomes: Mapping[str, Outcome]) -> None:
-        self._store_failing = False
+        self._write_ended(failed=False)
         for node_id, outcome in outcomes.items():
             self.counters.update(outcome.counts)
             if peer := self._peers.get(node_id):
@@ -121,7 +124,8 @@ class Receiver:
         self.counters["store_failures"] += 1
         for work in (*batch.values(), *self._batch.values()):
             del work.chunks[_EAGER_CHUNKS:]  # a few will do to try the disk; the node repeats the rest
-        self._failed, self._store_failing = batch, True
+        self._failed = batch
+        self._write_ended(failed=True)
         self._next_batch_s = self._now_s + _RETRY_STORE_S
         if self._granted in self._peers:
             self._ack(self._peers[self._granted])
@@ -134,7 +138,13 @@ class Receiver:
             self._query_job(peer)
 
     def _time_ms(self) -> int:
-        return round((self._boot_s or 0.0) * 1e3) % 2**32
+        """It stands still during a write, so that a listener sees a slow disk as it sees any other lag."""
+        return round(min(self._boot_s or 0.0, self._writing_since_s) * 1e3) % 2**32
+
+    def _write_ended(self, failed: bool) -> None:
+        self._store_failing, self._writing_since_s = failed, math.inf
+        if self._hello_lags:
+            self.hello()
 
     def _work(self, node_id: str) -> Work:
         return self._batch.setdefault(node_id, Work())

@@ -163,6 +163,18 @@ def test_the_flight_clock_may_restart_or_leap(tmp_path):
     rig.finish(6)
 
 
+def test_the_broadcast_time_waits_for_a_slow_write(tmp_path):
+    rig = Rig(tmp_path, [make_node(tmp_path)])
+    rig.run(2)
+    batch = rig.receiver.take_batch()
+    rig.receiver.tick(5.0, None)
+    rig.settle()
+    assert rig.air.aircraft_time_s == 2
+    rig.receiver.stored(batch, rig.store.apply(batch))
+    rig.settle()
+    assert rig.air.aircraft_time_s == 5
+
+
 def test_empty_and_many_small_files_arrive(tmp_path):
     node = make_node(tmp_path, size=0, rate=50_000)
     (node.folder / "deep" / "er").mkdir(parents=True)
