@@ -50,7 +50,7 @@ async def observe(aircraft: Aircraft, rate_hz: float = 10.0) -> AsyncGenerator[T
                     if not flowing:
                         writer.write(b"".join(codec.encode(request) for request in _requests(rate_hz)))
                     flowing = False
-                if not awaited and "HEARTBEAT" in latest:
+                if kind == "SIM_STATE" and not awaited and "HEARTBEAT" in latest:  # the last of its round
                     awaited, flowing = set(_STREAMED), True
                     yield _truth(latest, aircraft.setup)
         raise SimulationError(f"{aircraft.name} has stopped.")

@@ -34,9 +34,10 @@ class Channel:
             return False
         if interval_s == 0 and message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
             interval_s = 1.0
+        if interval_s != self._interval_s.get(message_id):
+            self._due_s.pop(message_id, None)
         intervals = self._interval_s | {message_id: interval_s}
         self._interval_s = {key: max(intervals[key], STEP_S) for key in REPORTS if intervals.get(key, 0) > 0}
-        self._due_s.pop(message_id, None)
         return True
 
     def set_stream(self, stream: int, rate_hz: float) -> None:

@@ -42,8 +42,11 @@ class Plane(Vehicle):
 
     @property
     def airspeed_mps(self) -> float:
-        density = air_density_ratio(self.setup.home[2] + self.height_m)
-        return self.indicated_mps * _SENSOR_SCALE / math.sqrt(density)
+        return self.indicated_mps * self._true_per_indicated
+
+    @property
+    def _true_per_indicated(self) -> float:
+        return _SENSOR_SCALE / math.sqrt(air_density_ratio(self.setup.home[2] + self.height_m))
 
     def change_speed(self, speed_mps: float, kind: int | None = None) -> bool:
         if self.mode not in ("AUTO", "GUIDED"):
@@ -146,7 +149,10 @@ class Plane(Vehicle):
         }
         end_s = None
         for _ in self._circle(centre, radius_m):
-            if end_s is None and abs(self.place_m - centre.place_m) < 1.3 * radius_m:
+            if (
+                end_s is None
+                and abs(self.place_m - centre.place_m) < 1.3 * radius_m * self._true_per_indicated**2
+            ):
                 end_s = self.time_s + left.get(item.command, math.inf)
             if end_s is not None and self.time_s >= end_s:
                 return
@@ -154,7 +160,7 @@ class Plane(Vehicle):
 
     def _circle(self, centre: Point, radius_m: float = 0.0) -> Task:
         """Clockwise, for ever."""
-        radius_m = radius_m or self.parameters["WP_LOITER_RAD"]
+        radius_m = (radius_m or self.parameters["WP_LOITER_RAD"]) * self._true_per_indicated**2
         self._goal = centre
         while True:
             outward = self.place_m - centre.place_m

@@ -264,5 +264,7 @@ def test_a_plane_circles_home_after_its_mission_in_wind(plane):
         assert operator.mode == "RTL"
         assert operator.command(Command.DO_CHANGE_SPEED, 0, 15) == mavlink.MAV_RESULT_FAILED
         circling = operator.track[-300:]
-    assert np.mean([math.hypot(*east_north(s)) for s in circling]) == pytest.approx(85, abs=15)
+    places_m = np.array([east_north(sample) for sample in circling])
+    assert (places_m.max(axis=0) + places_m.min(axis=0)) / 2 == pytest.approx((0, 0), abs=20)
+    assert 80 < np.hypot(*places_m.T).mean() < 110  # WP_LOITER_RAD is 80; real ArduPlane flies 102 here
     assert np.mean([s.airspeed_mps for s in circling]) == pytest.approx(22, abs=0.5)

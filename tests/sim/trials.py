@@ -49,10 +49,11 @@ class Response:
         return self._between(0, np.flatnonzero(abs(self.speed_mps - target_mps) > band_mps)[-1] + 1)
 
     def reaching(self, target_mps, after_s=0.0, band_mps=0.3):
-        """Seconds and metres, counted from `after_s`, until the speed next enters the band."""
+        """Seconds and metres, counted from `after_s`, until the speed next comes into the band."""
         inside = abs(self.speed_mps - target_mps) <= band_mps
         first = np.searchsorted(self.time_s, after_s)
-        return self._between(first, first + np.flatnonzero(inside[first:])[0])
+        entries = np.flatnonzero(inside[1:] & ~inside[:-1]) + 1
+        return self._between(first, entries[entries > first][0])
 
     def _between(self, first, last):
         time_s = self.time_s[first : last + 1]
