@@ -7,12 +7,13 @@ from pathlib import Path
 
 from companion.cli.options import positive
 from companion.errors import InputError
+from companion.field.unaided import COPTER_JERK_MPS3, Unaided, unaided_flight
 from companion.formats.aircraft import aircraft_document
 from companion.formats.files import write_whole
 from companion.formats.map_files import geojson_text, kml_text, node_fields
 from companion.formats.mission_files import mission_text
-from companion.formats.speed_items import COPTER_JERK_MPS3, with_speeds
-from companion.model.mission import flyable_mission
+from companion.formats.speed_items import with_speeds
+from companion.model.mission import JUMPS, flyable_mission
 from companion.model.plan import Plan
 from companion.model.route import Route
 from companion.model.scenario import Scenario
@@ -70,19 +71,18 @@ def check_exports(paths: Sequence[Path], on_map: bool, cure: str) -> None:
 def render(
     args: argparse.Namespace, scenario: Scenario, route: Route, plan: Plan, tag: str = ""
 ) -> tuple[Files, list[str]]:
-    """The content of every file asked for, and warnings. `tag` goes at the end of each name."""
+    """The content of every file asked for, and notes on them. `tag` goes at the end of each name."""
     fixed_wing, unserved = not can_stop(scenario.aircraft), dict(plan.unserved)
     reports = list(scenario.reports.values())
     plain = scenario.mission or flyable_mission(route, _ENDINGS[args.ending])
-    timed: Sequence[MissionItem] = []
+    wanted = not args.no_speeds and any(path.suffix.lower() in _MISSIONS for path in args.export)
+    unaided = unaided_flight(scenario, route, args.jerk) if wanted else None
+    items = with_speeds(plain, unaided.steps, fixed_wing) if unaided else plain
     files: Files = {}
     for path in (path.with_stem(path.stem + tag) for path in args.export):
         suffix = path.suffix.lower()
         if suffix in _MISSIONS:
-            timed = timed or (
-                plain if args.no_speeds else with_speeds(plain, scenario, fixed_wing, args.jerk)
-            )
-            files[path] = mission_text(path, timed, fixed_wing)
+            files[path] = mission_text(path, items, fixed_wing)
         elif suffix == ".json":
             mission = path.with_suffix(".route.waypoints")
             files[mission] = mission_text(mission, scenario.mission or flyable_mission(route), fixed_wing)
@@ -93,7 +93,7 @@ def render(
             files[path] = route_map(scenario, route, plan, suffix[1:])
         else:
             files[path] = (kml_text if suffix == ".kml" else geojson_text)(route, reports, unserved)
-    return files, _warnings(scenario, timed, args.no_speeds)
+    return files, _notes(scenario, items, unaided, tag) if unaided else []
 
 
 def write_exports(files: Files, inputs: Sequence[Path | None]) -> None:
@@ -104,20 +104,23 @@ def write_exports(files: Files, inputs: Sequence[Path | None]) -> None:
         write_whole(path, content)
 
 
-def _warnings(scenario: Scenario, timed: Sequence[MissionItem], plain: bool) -> list[str]:
-    commands = {item.command for item in scenario.mission or ()}
-    rewritten = bool(timed) and not plain
-    warnings = {
-        f"the mission has {len(timed)} items; many flight controllers hold about {_MOST_ITEMS}": len(timed)
-        > _MOST_ITEMS,
-        "the exported mission has its jumps written out, an endless one once": rewritten
-        and bool(commands & {Command.DO_JUMP, Command.DO_JUMP_TAG}),
-        "waypoints added for speed changes lie on the straight line, not on the spline": rewritten
-        and Command.SPLINE_WAYPOINT in commands,
-        "the exported mission flies slower than the plan, and may miss deadlines": rewritten
-        and any(node.deadline_s is not None for node in scenario.nodes),
-    }
-    return [warning for warning, applies in warnings.items() if applies]
+def _notes(scenario: Scenario, items: Sequence[MissionItem], unaided: Unaided, tag: str) -> list[str]:
+    commands, notes = {item.command for item in scenario.mission or ()}, []
+    name = f"the exported mission{tag.replace('-', ' ')}"
+    if unaided.energy_j and unaided.duration_s:
+        notes.append(
+            f"with no companion, ArduCopter takes about {unaided.energy_j / 3600:.1f} Wh and "
+            f"{unaided.duration_s / 60:.1f} min for the route of {name}"
+        )
+    if unaided.may_be_late:
+        notes.append(f"{name} is slower than the plan, and may miss deadlines")
+    if len(items) > _MOST_ITEMS:
+        notes.append(f"{name} has {len(items)} items; many flight controllers hold about {_MOST_ITEMS}")
+    if commands & JUMPS:
+        notes.append(f"{name} has its jumps written out, an endless one once")
+    if Command.SPLINE_WAYPOINT in commands:
+        notes.append("speeds and added waypoints are worked out for straight legs, not for splines")
+    return notes
 
 
 def _scenario_text(scenario: Scenario, mission: str) -> str:

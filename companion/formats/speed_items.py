@@ -5,8 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from companion.control.ramp import Dynamics
-from companion.formats.speed_steps import Step, cautious_plan, copter_steps, plane_steps
+from companion.field.unaided import Step
 from companion.model.mission import (
     JUMPS,
     MOVES,
@@ -18,31 +17,17 @@ from companion.model.mission import (
     speed_item,
 )
 from companion.model.route import Leg, Route
-from companion.model.scenario import Scenario
 from hw.mission import Command, Frame, MissionItem
 
-COPTER_ACCEL_MPS2 = 2.5  # ArduCopter's default WPNAV_ACCEL
-COPTER_JERK_MPS3 = 1.0  # and WPNAV_JERK
-_PLANE_ACCEL_MPS2 = 0.7
-_AT_THE_WAYPOINT_M = 0.05
+_AT_THE_WAYPOINT_M = 0.06
 
 
-def with_speeds(
-    items: Sequence[MissionItem], scenario: Scenario, fixed_wing: bool, jerk_mps3: float = COPTER_JERK_MPS3
-) -> list[MissionItem]:
-    """`items` follow the scenario's route, and may go on beyond it.
+def with_speeds(items: Sequence[MissionItem], planned: Sequence[Step], fixed_wing: bool) -> list[MissionItem]:
+    """`items` may go on beyond the last step.
 
     Their jumps are written out and their horizontal speeds replaced; every other item is kept.
     """
-    route, schedule, accel_mps2 = (
-        flown_route(items),
-        cautious_plan(scenario),
-        scenario.aircraft.max_accel_mps2,
-    )
-    if fixed_wing:
-        steps = deque(plane_steps(schedule, route, scenario, Dynamics(accel_mps2 or _PLANE_ACCEL_MPS2)))
-    else:
-        steps = deque(copter_steps(schedule, route, Dynamics(accel_mps2 or COPTER_ACCEL_MPS2, jerk_mps3)))
+    route, steps = flown_route(items), deque(planned)
     writer, legs = _Writer(items[0], route, fixed_wing), deque(route.legs)
     for item in in_flown_order(items):
         if item.command in MOVES and legs:
@@ -67,13 +52,15 @@ class _Writer:
 
     def add_leg(self, item: MissionItem, leg: Leg, steps: Sequence[Step]) -> None:
         for step in steps:
-            if step.speed_mps != self._speed_mps:
-                self.items.append(speed_item(step.speed_mps, airspeed=self._fixed_wing))
-                self._speed_mps = step.speed_mps
+            if round(step.speed_mps, 2) != self._speed_mps:
+                self._speed_mps = round(step.speed_mps, 2)
+                self.items.append(speed_item(self._speed_mps, airspeed=self._fixed_wing))
             at_the_end = step.end_m >= leg.end_m - _AT_THE_WAYPOINT_M
             # Return-to-launch flies at a speed and height of its own, so a planned leg home is spelled out.
             homing = item.command == Command.RETURN_TO_LAUNCH and step is steps[-1] and len(steps) > 1
-            if step.hold_s or not at_the_end or homing:
+            if at_the_end and item.command == Command.WAYPOINT and not self._fixed_wing:
+                item = replace(item, params=(item.params[0] + math.ceil(step.hold_s), *item.params[1:]))
+            elif step.hold_s or not at_the_end or homing:
                 self.items.append(self._waypoint(item, step))
         self.items.append(item)
         if item.command in TAKEOFFS:
