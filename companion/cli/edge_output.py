@@ -1,0 +1,103 @@
+"""Arguments, exports and closing words, as `offload` and `hover` share them."""
+
+import argparse
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from companion.cli.flight_files import PICTURES, Files, write_exports
+from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
+from companion.errors import InputError
+from companion.formats.edge import EdgeScenario
+from companion.formats.mission_files import mission_text
+from hw.mission import MissionItem
+
+_MISSIONS = (".waypoints", ".plan")
+_MOST_ITEMS = 650
+_MOST_LINES = 20
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A plan in each form that may be asked for."""
+
+    document: dict[str, Any]
+    show: Callable[[], None]
+    mission: Callable[[tuple[float, float]], Sequence[MissionItem]]
+    parameters: Mapping[str, float]
+    timetable: Callable[[], str]
+    picture: Callable[[str], bytes]
+    warnings: Sequence[str] = ()
+
+
+def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", type=Path, metavar="SCENARIO", help="a field scenario (JSON)")
+    parser.add_argument("--aircraft", type=Path, metavar="FILE", help="in place of the scenario's aircraft")
+    parser.add_argument("--compare", action="store_true", help="also plan the paper's baselines")
+    parser.add_argument(
+        "--export",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a mission (.waypoints, .plan), the nodes' timetable (.csv) or plots (.png, .svg, .pdf); may be "
+        "repeated",
+    )
+
+
+def check_exports(paths: Sequence[Path], scenario: EdgeScenario[Any]) -> None:
+    """Before any long work."""
+    suffixes = (*_MISSIONS, ".csv", *PICTURES)
+    for path in paths:
+        if path.suffix.lower() not in suffixes:
+            raise InputError(f"{path}: cannot export this kind; end its name in one of {', '.join(suffixes)}")
+        if not path.parent.is_dir() or path.is_dir():
+            raise InputError(f"{path}: cannot be written; give a file in a folder that exists")
+        if path.suffix.lower() in _MISSIONS and scenario.origin is None:
+            raise InputError(f'{path}: the flight has no place on the map; give "field" an "origin"')
+
+
+def finish(args: argparse.Namespace, scenario: EdgeScenario[Any], outcome: Outcome, fixed_wing: bool) -> int:
+    """Writes the exports, prints the result and gives the exit code."""
+    files: Files = {}
+    items: Sequence[MissionItem] = ()
+    for path in args.export:
+        suffix = path.suffix.lower()
+        if suffix in _MISSIONS and scenario.origin:
+            items = outcome.mission(scenario.origin)
+            files[path] = mission_text(path, items, fixed_wing)
+        else:
+            files[path] = outcome.timetable() if suffix == ".csv" else outcome.picture(suffix[1:])
+    write_exports(files, scenario.inputs)
+
+    aircraft, warnings = scenario.aircraft, [*scenario.notes, *outcome.warnings]
+    if len(items) > _MOST_ITEMS:
+        warnings.append(
+            f"the mission has {len(items)} items; many flight controllers hold about {_MOST_ITEMS}"
+        )
+    needed_wh = outcome.document["energy_j"] / 3600
+    usable_wh = (aircraft.battery_wh or float("inf")) * (1 - aircraft.reserve_fraction)
+    if needed_wh > usable_wh:
+        warnings.append(
+            f"the battery is too small: {needed_wh:.1f} Wh are needed, and {usable_wh:.1f} Wh usable"
+        )
+    if args.json:
+        print_json({**outcome.document, "parameters": outcome.parameters, "warnings": warnings})
+    else:
+        outcome.show()
+        _print_closing(outcome, files, bool(items), warnings)
+    return EXIT_PARTLY_DONE if outcome.document["unserved"] or needed_wh > usable_wh else EXIT_DONE
+
+
+def _print_closing(outcome: Outcome, files: Files, has_mission: bool, warnings: Sequence[str]) -> None:
+    unserved = outcome.document["unserved"]
+    lines = [f"Not served: {miss['node']}: {miss['reason']}" for miss in unserved[:_MOST_LINES]]
+    if len(unserved) > _MOST_LINES:
+        lines.append(f"Not served: {len(unserved) - _MOST_LINES} more, which --json lists")
+    lines += [f"Warning: {warning}" for warning in warnings] + [f"Wrote {path}" for path in files]
+    if has_mission:
+        settings = ", ".join(f"{name} {value:g}" for name, value in outcome.parameters.items())
+        lines.append(f"The mission assumes {settings}")
+    if lines:
+        print("", *map(printable, lines), sep="\n")

@@ -1,0 +1,1 @@
+"""A fixed wing as a flying edge server (Zhan, Hu, Sui, Liu and Niyato 2020)."""

@@ -1,0 +1,13 @@
+"""The order in which the edge-computing planners visit points."""
+
+from random import Random
+
+from companion.field.tour.anneal import annealed_order
+from companion.model.power import Floats
+
+_MOST_ANNEALED = 300  # more points are only quenched, which is ten times quicker
+
+
+def visiting_order(start_m: tuple[float, float], end_m: tuple[float, float], points_m: Floats) -> list[int]:
+    anneal = len(points_m) <= _MOST_ANNEALED
+    return annealed_order(complex(*start_m), complex(*end_m), points_m @ [1, 1j], Random(0), lambda _: anneal)

@@ -1,0 +1,271 @@
+"""Field scenarios as the edge-computing planners read them. What a file leaves out is the paper's value."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta
+
+from companion.errors import InputError
+from companion.field.hover import problem as hover
+from companion.field.offload import problem as offload
+from companion.formats.aircraft import AircraftSection, read_aircraft
+from companion.formats.positions import check_position
+from companion.formats.schema import Finite, Positive, Section, read_json
+from companion.formats.sections import (
+    FieldSection,
+    FileName,
+    NodeSection,
+    NodesFileSection,
+    RadioSection,
+    WindSection,
+    build_aircraft,
+    load,
+    read_nodes_file,
+    refuse_repeated_ids,
+)
+from companion.model.aircraft import Aircraft
+from companion.model.geo import to_local
+from companion.model.power import FixedWingPower
+
+MAX_HOVER_NODES = 10_000
+MAX_OFFLOAD_NODES = 40
+MAX_OFFLOAD_SIZE = 20_000  # nodes × segments
+MIN_SEGMENTS, MAX_SEGMENTS = 10, 2000
+MAX_REACH_M = 100_000.0  # from the start: the field is taken to be flat
+
+_Amount = Annotated[float, Meta(ge=1e-6, le=1e15)]
+_Decibels = Annotated[float, Meta(ge=-250, le=50)]
+_Capacitance = Annotated[float, Meta(ge=1e-40, le=1e-15)]
+_Share = Annotated[float, Meta(ge=1e-6, le=1)]
+_LocalHz = Annotated[float, Meta(ge=0, le=1e15)]
+Problem = TypeVar("Problem")
+
+
+class _Work(Section, frozen=True):
+    """What holds for every node that does not say otherwise."""
+
+    bits: _Amount | None = None
+    cycles_per_bit: _Amount | None = None
+    transmit_power_w: _Amount | None = None
+    energy_budget_j: _Amount | None = None
+    max_cpu_hz: _LocalHz | None = None
+    capacitance: _Capacitance | None = None
+    harvest_efficiency: _Share | None = None
+    qos_s: _Amount | None = None
+
+
+class _Node(NodeSection, frozen=True):
+    x_m: Finite | None = None
+    y_m: Finite | None = None
+    bits: _Amount | None = None
+    cycles_per_bit: _Amount | None = None
+    transmit_power_w: _Amount | None = None
+    energy_budget_j: _Amount | None = None
+    max_cpu_hz: _LocalHz | None = None
+    capacitance: _Capacitance | None = None
+    harvest_efficiency: _Share | None = None
+    qos_s: _Amount | None = None
+
+
+class _Server(Section, frozen=True):
+    bandwidth_hz: _Amount | None = None
+    noise_dbm: _Decibels | None = None
+    gain_at_1m_db: _Decibels | None = None
+    max_cpu_hz: _Amount | None = None
+    capacitance: _Capacitance | None = None
+
+
+class _Offload(_Server, frozen=True):
+    path_loss_exponent: Annotated[float, Meta(ge=1, le=6)] | None = None
+    segments: Annotated[int, Meta(ge=MIN_SEGMENTS, le=MAX_SEGMENTS)] | None = None
+    max_time_s: Positive | None = None
+
+
+class _Hover(_Server, frozen=True):
+    points_m: Annotated[tuple[tuple[Finite, Finite], ...], Meta(min_length=1, max_length=10_000)] | None = (
+        None
+    )
+    charge_power_w: _Amount | None = None
+    payload_weight: _Amount | None = None
+    propulsion_weight: _Amount | None = None
+    charging: Literal["radiated", "harvested"] | None = None
+    count_flight: bool | None = None
+
+
+class _Scenario(Section, frozen=True):
+    version: Literal[1]
+    aircraft: AircraftSection | FileName
+    field: FieldSection
+    nodes: list[_Node] | NodesFileSection | FileName = []  # noqa: RUF012  msgspec copies it
+    node_defaults: _Work = _Work()
+    offload: _Offload = _Offload()
+    hover: _Hover = _Hover()
+    radio: RadioSection = RadioSection()
+    wind: WindSection = WindSection()
+
+
+@dataclass(frozen=True)
+class EdgeScenario(Generic[Problem]):
+    problem: Problem
+    aircraft: Aircraft
+    origin: tuple[float, float] | None  # latitude and longitude of x = y = 0
+    notes: Sequence[str]  # what the file says that the planner does not use
+    inputs: Sequence[Path]
+
+
+def read_offload_scenario(
+    path: Path, aircraft_file: Path | None = None, segments: int | None = None
+) -> EdgeScenario[offload.OffloadProblem]:
+    """`aircraft_file` and `segments` take the place of the scenario's."""
+    file, found = _read(path, aircraft_file, offload.Task, MAX_OFFLOAD_NODES)
+    limits = _fixed_wing(found.aircraft, aircraft_file or path)
+    problem = offload.OffloadProblem(**found.problem, **_given(file.offload), **limits)
+    problem = replace(problem, segments=segments or problem.segments)
+    if len(problem.tasks) * problem.segments > MAX_OFFLOAD_SIZE:
+        raise InputError(
+            f"{path}: {len(problem.tasks)} nodes × {problem.segments} segments is over the limit of "
+            f"{MAX_OFFLOAD_SIZE}; give fewer segments, or split the field"
+        )
+    return replace(found, problem=problem)
+
+
+def read_hover_scenario(path: Path, aircraft_file: Path | None = None) -> EdgeScenario[hover.HoverProblem]:
+    """`aircraft_file` takes the place of the scenario's."""
+    file, found = _read(path, aircraft_file, hover.Task, MAX_HOVER_NODES)
+    aircraft = found.aircraft
+    if not aircraft.can_hover or isinstance(aircraft.power, FixedWingPower):
+        raise InputError(
+            f"{aircraft_file or path}: this aircraft cannot hover; give a multirotor with min_speed_mps 0, "
+            "or plan with `companion offload`"
+        )
+    if not min(aircraft.power.watts(aircraft.max_speed_mps * step / 20) for step in range(21)) > 0:
+        raise InputError(
+            f"{aircraft_file or path}: the power is not above 0 at every speed; correct the curve"
+        )
+    for index, point_m in enumerate(file.hover.points_m or ()):
+        _check_reach(point_m, file.field, f"{path}: hover.points_m[{index}]")
+    return replace(
+        found, problem=hover.HoverProblem(**found.problem, **_given(file.hover), aircraft=aircraft)
+    )
+
+
+def _read(
+    path: Path, aircraft_file: Path | None, task: Any, most: int
+) -> tuple[_Scenario, EdgeScenario[Any]]:
+    """The file, and a scenario whose `problem` holds the arguments that both problems take."""
+    data = read_json(path)
+    if isinstance(data, dict) and "route" in data and "field" not in data:
+        raise InputError(f"{path}: has a route and no field; plan it with `companion plan`")
+    file = load(path, _Scenario, data)
+    field, nodes = file.field, _nodes(file, path, task.bits)
+    if not 0 < len(nodes) <= most:
+        cure = "split the field" if nodes else "add some"
+        raise InputError(f"{path}: has {len(nodes)} nodes, and this planner takes 1 to {most}; {cure}")
+    refuse_repeated_ids((node.id for node in nodes), str(path))
+    _check_reach(field.end_m or field.start_m, field, f"{path}: field.end_m")
+    if not 0.5 <= (field.height_m or 1) <= 10_000:
+        raise InputError(f"{path}: field.height_m is {field.height_m:g}; give 0.5 to 10000")
+    names = {each.name for each in fields(task)}
+    entries = (_given(file.node_defaults) | _entry(node, field, path) for node in nodes if node.bytes != 0)
+    tasks = tuple(task(**{name: entry[name] for name in names & entry.keys()}) for entry in entries)
+    arguments = {"tasks": tasks, "start_m": field.start_m, "end_m": field.end_m or field.start_m}
+    side_files = file.aircraft, getattr(file.nodes, "file", file.nodes)
+    return file, EdgeScenario(
+        arguments | ({"height_m": field.height_m} if field.height_m else {}),
+        read_aircraft(aircraft_file) if aircraft_file else build_aircraft(file.aircraft, path),
+        (field.origin.lat, field.origin.lon) if field.origin else None,
+        _notes(file, nodes),
+        [path, aircraft_file or path, *(path.parent / name for name in side_files if isinstance(name, str))],
+    )
+
+
+def _nodes(file: _Scenario, path: Path, default_bits: float) -> list[_Node]:
+    if isinstance(file.nodes, list):
+        return file.nodes
+    section = NodesFileSection(file.nodes) if isinstance(file.nodes, str) else file.nodes
+    size = (file.node_defaults.bits or default_bits) / 8 if section.bytes is None else section.bytes
+    # Range and rate follow from the radio model here, so the file need not give them.
+    reports = read_nodes_file(NodesFileSection(section.file, 1.0, size, 1.0), path)
+    return [
+        _Node(
+            report.id,
+            report.site.lat,
+            report.site.lon,
+            height_m=report.site.height_m,
+            bytes=report.bytes_waiting,
+            compute_s=report.compute_s,
+            deadline_s=report.deadline_s,
+            priority=report.priority,
+        )
+        for report in reports
+    ]
+
+
+def _entry(node: _Node, field: FieldSection, path: Path) -> dict[str, Any]:
+    place, entry = f"{path}: node {node.id!r}", _given(node)
+    position = entry.keys() & {"x_m", "y_m", "lat", "lon"}
+    if position == {"lat", "lon"}:
+        if field.origin is None:
+            raise InputError(f'{place} is on the map; give "field" an "origin" with lat and lon')
+        check_position(entry["lat"], entry["lon"], place)
+        entry["x_m"], entry["y_m"] = to_local(field.origin.lat, field.origin.lon, entry["lat"], entry["lon"])
+    elif position != {"x_m", "y_m"}:
+        raise InputError(f"{place}: give either x_m and y_m, or lat and lon")
+    _check_reach((entry["x_m"], entry["y_m"]), field, place)
+    if node.bytes is not None:
+        if node.bits is not None:
+            raise InputError(f"{place}: has both bits and bytes; remove one")
+        entry["bits"] = 8 * max(node.bytes, 1)
+    return entry
+
+
+def _check_reach(point_m: tuple[float, float], field: FieldSection, place: str) -> None:
+    if (away_m := math.dist(point_m, field.start_m)) > MAX_REACH_M:
+        raise InputError(
+            f"{place} lies {away_m / 1000:.0f} km from the start; the limit is {MAX_REACH_M / 1000:g} km, "
+            "so check its units, and that latitude comes before longitude"
+        )
+
+
+def _notes(file: _Scenario, nodes: Sequence[_Node]) -> list[str]:
+    unused = [
+        f"the nodes' {name}"
+        for name in ("transfer_s", "compute_s", "deadline_s", "priority", "height_m")
+        if any(getattr(node, name) for node in nodes)
+    ] + ["the wind"] * bool(file.wind.speed_mps)
+    notes = [f"this planner's model has no place for {', '.join(unused)}"] if unused else []
+    if idle := sum(node.bytes == 0 for node in nodes):
+        notes.append(f"nodes with 0 bytes have no task, and are passed over: {idle}")
+    return notes
+
+
+def _fixed_wing(aircraft: Aircraft, path: Path) -> dict[str, Any]:
+    if not isinstance(aircraft.power, FixedWingPower):
+        raise InputError(
+            f'{path}: offloading needs the power model "fixed-wing", with c1 and c2; plan a multirotor '
+            "with `companion hover`"
+        )
+    least_mps = aircraft.min_speed_mps or offload.OffloadProblem.min_speed_mps
+    accel_mps2 = aircraft.max_accel_mps2 or offload.OffloadProblem.max_accel_mps2
+    if aircraft.turn_radius_m and aircraft.min_speed_mps:
+        accel_mps2 = min(accel_mps2, least_mps**2 / aircraft.turn_radius_m)
+    elif aircraft.turn_radius_m:
+        least_mps = math.sqrt(accel_mps2 * aircraft.turn_radius_m)
+    if aircraft.max_speed_mps < 1.05 * least_mps:
+        raise InputError(
+            f"{path}: max_speed_mps must be 5 % or more above the least speed, {least_mps:g} m/s"
+        )
+    return {
+        "power": aircraft.power,
+        "min_speed_mps": least_mps,
+        "max_speed_mps": aircraft.max_speed_mps,
+        "max_accel_mps2": accel_mps2,
+    }
+
+
+def _given(section: Section) -> dict[str, Any]:
+    return {name: value for name, value in msgspec.structs.asdict(section).items() if value is not None}
