@@ -9,7 +9,7 @@ from pathlib import Path
 
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, print_table, printable
 from companion.collect import ranges
-from companion.collect.export import Damaged, export_file, export_result
+from companion.collect.export import Damaged, export_file, export_result, sync_folder
 from companion.collect.store import Store, StoredFile
 from companion.errors import InputError
 
@@ -117,7 +117,7 @@ def _export(store: Store, files: Sequence[StoredFile], args: argparse.Namespace)
 
 
 def _write_files(store: Store, files: Sequence[StoredFile], out: Path, summary: _Summary) -> None:
-    places = {}
+    places, folders = {}, set()
     for file in files:
         try:
             placed = export_file(store, file, out)
@@ -126,11 +126,14 @@ def _write_files(store: Store, files: Sequence[StoredFile], out: Path, summary: 
             if not store.is_pruned(file):  # the running service may have pruned it meanwhile
                 summary.problems.append(f"node {file.node!r}, file {file.name!r}: {cause}")
             continue
+        folders.add(placed.path.parent)
         places[file.number] = os.fsencode(placed.path).decode(errors="replace")
         summary.files.append(_describe(file) | {"exported_to": places[file.number]})
         summary.files_written += placed.new
         summary.bytes_written += placed.new * ranges.total(file.ranges)
         summary.files_already_there += not placed.new
+    for folder in folders:  # a file may be pruned only once its name too is durable
+        sync_folder(folder)
     try:
         store.mark_exported(places)
     except sqlite3.Error as error:

@@ -42,7 +42,7 @@ def safe_name(text: str) -> str:
 
 
 def export_file(store: Store, file: StoredFile, out: Path) -> Placed:
-    """An unfinished file gets the ending .partial, with zeros in its gaps."""
+    """An unfinished file gets the ending .partial, with zeros in its gaps. Sync its folder afterwards."""
     parts = [safe_name(part) for part in (file.name or file.file_id.hex()).split("/")]
     folder = _make_folders(out, [safe_name(file.node), *parts[:-1]])
     with _draft(folder) as (draft, path):
@@ -99,7 +99,6 @@ def _place(draft: BinaryIO, draft_path: Path, name: str) -> Placed:
         return _place(draft, draft_path, name)
     except OSError:  # FAT has neither modes nor links
         draft_path.rename(target)
-    _sync(target.parent)
     return Placed(target, new=True)
 
 
@@ -114,11 +113,11 @@ def _make_folders(out: Path, parts: Sequence[str]) -> Path:
         )
         if not folder.exists():
             folder.mkdir(exist_ok=True)
-            _sync(folder.parent)
+            sync_folder(folder.parent)
     return folder
 
 
-def _sync(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     handle = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(handle)

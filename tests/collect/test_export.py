@@ -4,6 +4,7 @@ import pytest
 
 from companion.cli.main import main
 from companion.collect.store import Store
+from companion.service.config import read_config
 from tests.collect.rig import put
 
 
@@ -104,6 +105,18 @@ def test_a_listing_shows_control_characters_as_text(store, capsys):
     put(store, "n\x1b[2J", "a\nb", b"abc")
     assert main(["export", "--store", str(store.path), "--list"]) == 0
     assert capsys.readouterr().out.splitlines()[1].split()[:3] == ["n\\x1b[2J", "a\\nb", "3"]
+
+
+def test_the_services_config_names_the_store(tmp_path):
+    config = tmp_path / "companion.toml"
+    config.write_text(
+        'version = 1\naircraft = "a.json"\nstate_dir = "state"\n'
+        '[autopilot]\nurl = "unused"\n[nodes]\nallow_without_keys = true\n'
+    )
+    with Store(read_config(config).store_path, create=True) as store:
+        put(store, "n1", "a", b"abc")
+    assert main(["export", "--config", str(config), "--out", str(tmp_path / "out")]) == 0
+    assert written(tmp_path) == {"n1/a": b"abc"}
 
 
 def test_a_missing_store_is_an_error_and_nothing_is_made(tmp_path, capsys):
