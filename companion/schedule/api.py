@@ -9,7 +9,7 @@ import numpy as np
 
 from companion.errors import InputError
 from companion.model.aircraft import Aircraft
-from companion.model.node import Node
+from companion.model.node import Node, Stretch
 from companion.model.plan import Plan, Unserved
 from companion.model.scenario import Scenario
 from companion.schedule import papers
@@ -19,6 +19,7 @@ from companion.schedule.line import Line, scenario_line, straight_line
 from companion.schedule.motion import conform, stepped
 from companion.schedule.radio import windows_of
 from companion.schedule.validate import check_node, check_number, check_scenario
+from companion.schedule.verify import faults
 
 _PRINTED: dict[str, papers.Algorithm] = {
     "lbc": papers.looking_before_crossing,
@@ -36,6 +37,7 @@ _PRINTED: dict[str, papers.Algorithm] = {
 }
 ALGORITHMS = ("default", "ideal", *_PRINTED)
 POLICIES = ("default", "lbc-online", "eds")
+_TOUCHING_M = 1e-4
 _STRONGEST_WIND = 0.95  # of the greatest airspeed
 
 
@@ -55,7 +57,13 @@ def plan(scenario: Scenario, algorithm: str = "default") -> Plan:
         flight = _printed(_PRINTED[algorithm], line, nodes)
     else:
         flight = best_flight(line, nodes, thorough=True)
-    return to_plan(flight, scenario.nodes, unserved, warnings)
+    result = to_plan(flight, scenario.nodes, unserved, warnings)
+    if fault := next(faults(line, nodes, result), None):
+        raise InputError(
+            f"the plan failed its final check ({fault}); look for lengths or times of extreme size in the "
+            "scenario, and report it if there are none"
+        )
+    return result
 
 
 def replan(
@@ -116,9 +124,8 @@ def _within_reach(nodes: Sequence[Node], line: Line) -> tuple[list[Node], list[U
         if node.transfer_s == 0 and node.compute_s == 0:
             continue
         stretches = node.stretches
-        if stretches and (stretches[0][0] < start_m or stretches[-1][1] > end_m):
-            cut = ((max(a, start_m), min(b, end_m)) for a, b in stretches if a <= end_m and b >= start_m)
-            stretches = tuple(cut)
+        if len(stretches) != 1 or stretches[0][0] < start_m or stretches[0][1] > end_m:
+            stretches = _cut(stretches, start_m, end_m)
         if node.transfer_s == 0:  # its job is already running
             stretches = stretches[:1]
         if stretches:
@@ -128,6 +135,16 @@ def _within_reach(nodes: Sequence[Node], line: Line) -> tuple[list[Node], list[U
         else:
             unserved.append(Unserved(node.id, "the route never comes within its range"))
     return reached, unserved
+
+
+def _cut(stretches: Sequence[Stretch], start_m: float, end_m: float) -> tuple[Stretch, ...]:
+    """The parts on the line, with those that touch made one."""
+    parts: list[Stretch] = []
+    for from_m, to_m in stretches:
+        if from_m <= end_m and to_m >= start_m:
+            touches = parts and from_m - parts[-1][1] <= _TOUCHING_M
+            parts.append((parts.pop()[0] if touches else max(from_m, start_m), min(to_m, end_m)))
+    return tuple(parts)
 
 
 def _printed(algorithm: papers.Algorithm, line: Line, nodes: Sequence[Node]) -> Flight:

@@ -21,6 +21,7 @@ class Flight(NamedTuple):
     motion: Motion
     slots: list[Slot]
     unserved: list[Unserved]
+    missed_s: dict[str, float]  # by how much, for each node that the radio failed
 
 
 def judged(line: Line, motion: Motion, nodes: Sequence[Node], rows: Windows, urgency: Floats) -> Flight:
@@ -34,7 +35,8 @@ def judged(line: Line, motion: Motion, nodes: Sequence[Node], rows: Windows, urg
     }
     for row, by_s in service.short_s.items():
         reasons[ids[row]] = f"the aircraft leaves its range {by_s:.3g} s too early"
-    return Flight(line, motion, slots, [Unserved(*pair) for pair in reasons.items()])
+    missed_s = {ids[row]: by_s for row, by_s in (service.short_s | service.late_s).items()}
+    return Flight(line, motion, slots, [Unserved(*pair) for pair in reasons.items()], missed_s)
 
 
 def to_plan(flight: Flight, nodes: Sequence[Node], unserved: list[Unserved], warnings: list[str]) -> Plan:

@@ -10,6 +10,7 @@ from companion.model.aircraft import Aircraft
 from companion.model.power import FixedWingPower, Floats, PowerCurve
 
 Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
 _CREEP_MPS = 0.01  # stands in for zero where the aircraft cannot stop
 _SHARES = np.linspace(0.0, 1.0, 129)[:, None]

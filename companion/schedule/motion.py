@@ -54,7 +54,7 @@ class Motion(NamedTuple):
 
 def ratio(above: Floats, below: Floats) -> Floats:
     """The quotient, or 0 where the divisor is not positive."""
-    quotient: Floats = np.divide(above, below, out=np.zeros_like(below), where=below > 0)
+    quotient: Floats = np.divide(above, below, out=np.zeros(below.shape), where=below > 0)
     return quotient
 
 

@@ -1,0 +1,82 @@
+"""The papers' own problem from arrays to arrays, for very many nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from companion.errors import InputError
+from companion.model.aircraft import Aircraft
+from companion.model.power import Floats
+from companion.schedule.densest import least_energy
+from companion.schedule.flight import extrapolation
+from companion.schedule.legs import Ints
+from companion.schedule.line import straight_line
+from companion.schedule.motion import energy_j, stepped
+from companion.schedule.radio import Windows, serve
+from companion.schedule.taut import cross_rooms
+from companion.schedule.validate import MAX_LENGTH_M, MAX_TIME_S, check_aircraft, check_number
+
+
+class ArrayPlan(NamedTuple):
+    """A Plan's profile and slots as columns. `slot_node` indexes the arrays that were given."""
+
+    energy_j: float
+    t_s: Floats
+    position_m: Floats
+    speed_mps: Floats
+    slot_node: Ints
+    slot_start_s: Floats
+    slot_end_s: Floats
+    warnings: list[str]
+
+
+def plan_arrays(
+    aircraft: Aircraft, length_m: float, start_m: ArrayLike, end_m: ArrayLike, transfer_s: ArrayLike
+) -> ArrayPlan:
+    """The optimum for one range a node, in still air, with instant speed changes and no jobs or deadlines."""
+    check_aircraft(aircraft)
+    check_number("length_m", length_m, 0, MAX_LENGTH_M)
+    if aircraft.max_accel_mps2:
+        raise InputError("plan_arrays changes speed at once; use plan() for an aircraft with max_accel_mps2")
+    line = straight_line(aircraft, 0.0, length_m, 0.0, 0.0)
+    node, start, end, transfer = _in_route_order(length_m, start_m, end_m, transfer_s)
+    aligned = bool((start[1:] >= start[:-1]).all())
+    solve = cross_rooms if aligned else least_energy
+    timing = solve(start, end, transfer, (0.0, length_m), float(line.legs.best_mps[0]))
+    if not line.can_stop and np.any(timing.spent_s * line.legs.low_mps > np.diff(timing.points_m) + 1e-6):
+        raise InputError(
+            "the aircraft cannot fly slowly enough to serve every node; plan() chooses among them"
+        )
+    motion = stepped(line, timing)
+    if aligned:
+        start_s = np.cumsum(timing.spent_s)[:-1:2]
+        end_s = start_s + transfer
+    else:
+        rows = Windows(node, start, end, transfer, np.zeros(len(node)), np.full(len(node), np.inf))
+        row, start_s, end_s = map(np.array, zip(*serve(rows, motion, end).turns, strict=True))
+        node = node[row]
+    return ArrayPlan(energy_j(line, motion), *motion, node, start_s, end_s, extrapolation(line, motion))
+
+
+def _in_route_order(length_m: float, *columns: ArrayLike) -> tuple[Ints, Floats, Floats, Floats]:
+    """The nodes with something to send, by the end of their range, which is cut to the route."""
+    start_m, end_m, transfer_s = (np.asarray(column, float) for column in columns)
+    if start_m.ndim != 1 or not start_m.shape == end_m.shape == transfer_s.shape:
+        raise InputError("start_m, end_m and transfer_s must be flat arrays of one length")
+    for sound, fault in (
+        (start_m <= end_m, "its range holds a NaN or runs backwards"),
+        (
+            (transfer_s >= 0) & (transfer_s <= MAX_TIME_S),
+            f"transfer_s is NaN, negative or over {MAX_TIME_S:g}",
+        ),
+        ((start_m <= length_m) & (end_m >= 0) | (transfer_s == 0), "the route never comes within its range"),
+    ):
+        if not sound.all():
+            raise InputError(f"node {np.argmin(sound)}: {fault}; correct or remove it")
+    start_m, end_m = np.maximum(start_m, 0.0), np.minimum(end_m, length_m)
+    if transfer_s.all() and (start_m[1:] >= start_m[:-1]).all() and (end_m[1:] >= end_m[:-1]).all():
+        return np.arange(len(start_m)), start_m, end_m, transfer_s
+    node = np.lexsort((start_m, end_m))
+    node = node[transfer_s[node] > 0]
+    return node, start_m[node], end_m[node], transfer_s[node]
