@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from companion.control.forecast import Visit
 from companion.control.motion import Motion
 
-_RESUME_SPARE_S = 0.6  # more than it takes to pause, so that the two do not alternate
+_RESUME_SPARE_S = 0.8  # more than it takes to pause, so that the two do not alternate
 _STOP_SHARE = 0.45  # near the middle of a range, both braking and leaving are spent receiving
 
 
@@ -18,7 +18,7 @@ def must_pause(motion: Motion, visits: Sequence[Visit], spares_s: Sequence[float
     first = min(short, key=lambda visit: visit.end_m)
     if motion.paused:
         return motion.stop_m() >= first.start_m
-    if motion.setpoint_mps < motion.curve_mps - 0.5 and motion.settle_m() < first.end_m - 1:
+    if motion.setpoint_mps < motion.curve_mps - 0.5 and motion.settle_m() < first.trusted_end_m - 1:
         return False  # the ramp under way will do most of the braking
     return motion.stop_m() >= first.start_m + _STOP_SHARE * (first.end_m - first.start_m)
 

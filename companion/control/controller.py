@@ -260,7 +260,7 @@ class Controller:
             position_fresh=self.fix is not None and not self._silence_s,
             mission_known=self._mission_known,
             on_waypoint_leg=item in (Item.WAYPOINT, Item.SPLINE_WAYPOINT)
-            and not (guidance and guidance.nearly_there),
+            and not (guidance and guidance.nearly_there()),
             stopping=self._stopping,
         )
 

@@ -11,6 +11,7 @@ from companion.control.motion import LATENCY_S, Motion
 from companion.control.ramp import Dynamics
 from companion.model.power import Floats
 
+_DOUBT = 0.05
 _SLOW_MPS = 3.0  # below this a waypoint's braking is too short to matter
 
 
@@ -24,6 +25,12 @@ class Visit:
     transfer_s: float
     compute_s: float = 0.0
     deadline_s: float = math.inf
+
+    @property
+    def trusted_end_m(self) -> float:
+        """A forecast errs more the further it looks."""
+        start_m = max(self.start_m, 0.0)
+        return self.end_m - min(_DOUBT * min(self.end_m, 80.0), (self.end_m - start_m) / 4)
 
 
 @dataclass(frozen=True)
@@ -115,7 +122,7 @@ class Workload:
         self.visits = visits
         starts_m = np.array([max(visit.start_m, 0.0) for visit in visits])
         transfers_s = np.array([visit.transfer_s for visit in visits])
-        self._places_m = np.concatenate([starts_m, [visit.end_m for visit in visits]])
+        self._places_m = np.concatenate([starts_m, [visit.trusted_end_m for visit in visits]])
         self._computes_s = np.array([visit.compute_s for visit in visits])
         self.deadlines_s = np.array([visit.deadline_s for visit in visits])
         # Row i, column j: the work that comes in range no sooner than i and goes no later than j.

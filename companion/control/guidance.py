@@ -45,6 +45,7 @@ class Guidance:
         self._planned_s = -math.inf
         self._planned_for: list[str] = []
         self._news = True
+        self._closing_in = False
         self.still_s = 0.0  # how long it has stood where it should be moving
 
     @property
@@ -57,16 +58,20 @@ class Guidance:
     def limits(self) -> Envelope:
         return envelope(self._settings, self._vehicle, self._progress.leg, self._drift_mps)
 
-    @property
     def nearly_there(self) -> bool:
         """So near the last waypoint that a command could land on whatever follows it, an RTL perhaps."""
         left_m = self._progress.steerable_left_m
         idle = not self.visits and not self.motion.paused
-        return left_m < 0.5 or (idle and left_m < max(self.motion.stop_m(), 1.5 * self._ground_mps, 2.0))
+        braking_m = self.motion.dynamics.distance_m(self._ground_mps, 0.0)
+        self._closing_in = idle and (self._closing_in or left_m < max(0.8 * braking_m, 2.0))
+        return left_m < 0.5 or self._closing_in
 
     @property
     def _ground_mps(self) -> float:
-        return math.hypot(self._fix.north_mps, self._fix.east_mps)
+        """Zero when moving backwards, as a copter does after overshooting a hard slowdown."""
+        fix, course_rad = self._fix, math.radians(self._progress.leg.course_deg)
+        forwards = fix.north_mps * math.cos(course_rad) + fix.east_mps * math.sin(course_rad) > 0
+        return math.hypot(fix.north_mps, fix.east_mps) if forwards or self._vehicle.fixed_wing else 0.0
 
     @property
     def _track(self) -> Track:
@@ -89,7 +94,7 @@ class Guidance:
             blended = turn_deg < _SHALLOW_DEG and self.speed_mps > 3
             self.motion.start_leg(progress.position_m - progress.leg.start_m, rising_m if blended else 0.0)
         if progress.waypoint != before.waypoint or not same_course:
-            self._planned_for = [""]
+            self._planned_for, self._closing_in = [""], False
 
     def plan(self, demands: Sequence[Demand], news: bool) -> list[Note]:
         """Brings the visits up to date, with a new schedule after any range event."""

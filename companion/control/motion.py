@@ -7,8 +7,8 @@ import math
 
 from companion.control.ramp import Dynamics, Ramp
 
-LATENCY_S = 0.2  # from our decision to the autopilot acting on it
-_PAUSE_LAG_S = 0.3  # a pause is itself smoothed
+LATENCY_S = 0.45  # from our decision to the airframe following it
+_PAUSE_LAG_S = 0.15  # a pause is itself smoothed
 _FASTER_MPS = 0.7  # beyond the position controller's usual error
 _GIVE_UP_S = 2.0  # a ramp this far behind has been ignored or cut short
 _AHEAD_M = 2.0

@@ -119,7 +119,10 @@ class SpeedController:
                 speed_mps = ground_mps - track.drift_mps
                 scheduled.append((hold_s - self.motion.dynamics.duration_s(from_mps, speed_mps), speed_mps))
                 from_m, from_mps, hold_s = until_m, speed_mps, (until_m - from_m) / max(ground_mps, 0.1)
-        starts = [[*kept, *self.stages], scheduled]
+        work_s = sum(visit.transfer_s + visit.compute_s for visit in visits)
+        crawl = [(0.0, limits.least_mps), (work_s, limits.cruise_mps)]
+        starts = [[*kept, *self.stages], scheduled, crawl]
+        thorough |= self._since_search_s == math.inf
         self.stages = self._lookahead.improve(
             self.motion, track, limits, visits, starts, 5 if thorough else 2
         )

@@ -54,8 +54,11 @@ class Leg:
     def stretch(self, site: Site, lift_m: float = 0.0) -> Stretch | None:
         """Where this leg, flown `lift_m` above its waypoints, is within the site's radius."""
         away_m = math.hypot(*nearby_offset_m(self.start.lat, self.start.lon, site.lat, site.lon))
-        if self.length_m == 0 or away_m > 1.1 * (self.length_m + site.radius_m):
+        if away_m > 1.1 * (self.length_m + site.radius_m):
             return None
+        if self.length_m == 0:  # straight up or down: its end counts
+            near = math.hypot(away_m, self.end.height_m + lift_m - site.height_m) <= site.radius_m
+            return (self.start_m, self.start_m) if near else None
         along_m, across_m = self.project(site.lat, site.lon)
         above_m = self.start.height_m + lift_m - site.height_m
         slope = (self.end.height_m - self.start.height_m) / self.length_m

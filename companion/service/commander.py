@@ -6,13 +6,17 @@ from collections.abc import Callable
 from companion.control.controller import Controller
 from companion.control.engagement import State
 from companion.control.messages import Answer, Command, RestoreSpeed, SetPause, SetSpeed
+from companion.service.memory import MemoryFile
 from hw.autopilot.link import AutopilotLink
 
 
 class Commander:
-    def __init__(self, link: AutopilotLink, on_answer: Callable[[Answer], None]) -> None:
-        self._link, self._on_answer = link, on_answer
+    def __init__(
+        self, link: AutopilotLink, on_answer: Callable[[Answer], None], memory: MemoryFile | None = None
+    ) -> None:
+        self._link, self._on_answer, self._memory = link, on_answer, memory
         self._live: dict[bool, asyncio.Task[None]] = {}  # the one pause and the one speed under way
+        self._in_turn = asyncio.Lock()
 
     def send(self, command: Command, controller: Controller) -> None:
         is_pause = isinstance(command, SetPause)
@@ -30,6 +34,9 @@ class Commander:
         def allowed() -> bool:
             return controller.state is State.ENGAGED or (undoes and controller.state is State.HANDING_BACK)
 
+        async with self._in_turn:
+            if self._memory and not undoes:  # on disk first, so that a kill cannot leave it in force unknown
+                await self._memory.written()
         if isinstance(command, SetPause):
             answer = Answer(command.paused, await self._link.set_paused(command.paused, allowed))
         elif isinstance(command, SetSpeed):

@@ -12,7 +12,7 @@ from companion.model.aircraft import Aircraft
 from companion.model.power import PolynomialPower
 from companion.service.commander import Commander
 from companion.service.config import Config
-from companion.service.memory import MemoryFile, read_memory
+from companion.service.memory import read_memory, write_memory
 from companion.service.setup import claim_state_dir
 from hw.autopilot.link import AutopilotLink
 from hw.autopilot.state import Fix, Mission, Status
@@ -42,7 +42,7 @@ async def release(config: Config, force: bool = False, timeout_s: float = 10.0) 
         try:
             with suppress(TimeoutError):
                 result = await asyncio.wait_for(errand.result, timeout_s)
-                MemoryFile(config.memory_path).save(replace(memory, setpoint_mps=None, paused=False))
+                write_memory(config.memory_path, replace(memory, setpoint_mps=None, paused=False))
                 return result
             return Released(False, errand.trouble or "the autopilot did not accept the commands")
         finally:

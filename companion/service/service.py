@@ -49,7 +49,7 @@ class Service:
         self.flights = Flights(
             settings, expected, inherited, config.flights_dir, self._power, lambda: self.link.utc_s
         )
-        self._commander = Commander(self.link, self._handle)
+        self._commander = Commander(self.link, self._handle, self._memory)
         self._notifier = Notifier()
         self._stop = asyncio.Event()
         self._failure: Exception | None = None
@@ -94,7 +94,7 @@ class Service:
     def _dispatch(self, event: Event) -> None:
         actions = self.flights.handle(event)
         controller = self.flights.controller
-        self._memory.save(self.flights.memory)  # before the commands that it describes
+        self._memory.save(self.flights.memory)
         for action in actions:
             if isinstance(action, Command):
                 self._commander.send(action, controller)
@@ -171,6 +171,7 @@ class Service:
                     await asyncio.sleep(0.02)
 
     def _close(self) -> None:
+        self._memory.close()
         self._power.close()
         if self.flights.recorder:
             self.flights.recorder.wait(5.0)

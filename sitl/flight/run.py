@@ -79,7 +79,7 @@ async def fly(
 
 
 async def _wait_for_service(stage: Stage, service: Service, time_s: float) -> None:
-    """Stops the aircraft's clock while the service lags, so a busy computer does not change the flight."""
+    """The aircraft waits for the service, so that a busy computer does not change the flight."""
 
     def lagging() -> bool:
         controller = service.flights.controller
@@ -90,14 +90,10 @@ async def _wait_for_service(stage: Stage, service: Service, time_s: float) -> No
         return service.collector.busy or (behind and controller.link.up)
 
     give_up_s = time.monotonic() + _LONGEST_HOLD_WALL_S
-    stage.aircraft.hold()
-    try:
-        for _ in range(8):  # turns of the event loop: enough for a message to cross the broker and back
-            await asyncio.sleep(0)
-        while lagging() and time.monotonic() < give_up_s:  # noqa: ASYNC110
-            await asyncio.sleep(0.001)
-    finally:
-        stage.aircraft.release()
+    for _ in range(8):  # turns of the event loop: enough for a message to cross the broker and back
+        await asyncio.sleep(0)
+    while lagging() and time.monotonic() < give_up_s:  # noqa: ASYNC110
+        await asyncio.sleep(0.001)
 
 
 def _time_limit_s(world: World) -> float:

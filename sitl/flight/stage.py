@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 
 from companion.collect.keys import add_keys
+from companion.collect.tasks import run_together
 from companion.formats.aircraft import write_aircraft
 from companion.service.config import Config, read_config
 from hw.mqtt import BrokerSettings
@@ -35,13 +36,30 @@ class Stage:
     config: Config
     mosquitto: Mosquitto | None
 
-    async def run(self, after_each: Callable[[Truth], Awaitable[None]]) -> None:
-        """Moves the radio with the aircraft, until cancelled."""
-        async with contextlib.aclosing(observe(self.aircraft)) as truths:
-            async for truth in truths:
+    async def run(self, settle: Callable[[Truth], Awaitable[None]]) -> None:
+        """Moves the radio with the aircraft, until cancelled. The aircraft's clock stands during `settle`."""
+        seen: asyncio.Queue[Truth] = asyncio.Queue()
+
+        async def look() -> None:
+            async with contextlib.aclosing(observe(self.aircraft)) as truths:
+                async for truth in truths:
+                    if truth.armed:
+                        self.aircraft.hold()
+                    seen.put_nowait(truth)
+
+        async def follow() -> None:
+            while True:
+                truth = await seen.get()
                 self.meter.add(truth)
                 self.radio.update(truth.time_s, truth.lat, truth.lon, truth.height_m)
-                await after_each(truth)
+                await settle(truth)
+                if seen.empty():
+                    self.aircraft.release()
+
+        try:
+            await run_together(look(), follow())
+        finally:
+            self.aircraft.release()
 
 
 @contextlib.asynccontextmanager
