@@ -21,6 +21,7 @@ from companion.service.housekeeping import tidy
 from companion.service.memory import MemoryFile, read_memory
 from companion.service.setup import claim_state_dir, collect_settings, expected_nodes
 from companion.service.snapshot import snapshot
+from companion.service.status_page import StatusPage
 from hw.autopilot.link import AutopilotLink, Severity
 from hw.autopilot.state import Fix
 from hw.systemd import Notifier
@@ -58,15 +59,21 @@ class Service:
         self._ready: bool | None = None
         self._faults: list[str] = []
         self.status_json = b"{}"
-        self.page_url: str | None = None
+        self._page = StatusPage(config.file.status, lambda: self.status_json)
         self.on_actions: Callable[[Event, list[Action]], None] | None = None
+
+    @property
+    def page_url(self) -> str | None:
+        return self._page.url
 
     def stop(self) -> None:
         self._stop.set()
 
     async def run(self) -> None:
         link = asyncio.create_task(self.link.run())
-        rest = asyncio.create_task(run_together(self.collector.run(), self._watch(), self._keep_house()))
+        rest = asyncio.create_task(
+            run_together(self.collector.run(), self._watch(), self._keep_house(), self._page.run())
+        )
         stopped = asyncio.create_task(self._stop.wait())
         self._notifier.ready()
         try:
@@ -133,7 +140,7 @@ class Service:
     def _publish_status(self) -> None:
         collector, recorder, controller = self.collector, self.flights.recorder, self.flights.controller
         found = (collector.store_error, recorder and recorder.fault, self._memory.fault, self._power.fault)
-        faults = [fault for fault in found if fault]
+        faults = [fault for fault in (*found, self._page.fault) if fault]
         for fault in faults:
             if fault not in self._faults:
                 self._warn(fault)
