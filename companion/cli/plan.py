@@ -4,16 +4,23 @@ import argparse
 from pathlib import Path
 
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json
+from companion.cli.plan_mission import (
+    add_mission_arguments,
+    print_advice,
+    scenario_from,
+    speed_advice,
+    with_reasons,
+)
 from companion.cli.plan_text import print_plan
+from companion.cli.preflight import preflight
 from companion.errors import InputError
-from companion.formats.scenario import read_scenario
 from companion.schedule import ALGORITHMS, plan
 
 EXAMPLE = "companion plan examples/line.json"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scenario", type=Path, metavar="SCENARIO", help="a scenario file (JSON)")
+    parser.add_argument("scenario", type=Path, nargs="?", metavar="SCENARIO", help="a scenario file (JSON)")
     parser.add_argument(
         "--algorithm",
         default="default",
@@ -22,16 +29,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="one of %(choices)s",
     )
+    add_mission_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    scenario = read_scenario(args.scenario)
+    scenario = scenario_from(args)
     try:
-        result = plan(scenario, args.algorithm)
+        result = with_reasons(plan(scenario, args.algorithm), scenario)
     except InputError as error:
-        raise InputError(f"{args.scenario}: {error}") from None
+        raise InputError(f"{args.scenario or args.route}: {error}") from None
+    answers = preflight(args, scenario, result, [args.scenario, args.route, args.nodes, args.aircraft])
+    advice = None if scenario.nodes else speed_advice(scenario)
     if args.json:
-        print_json({**result.document(), "algorithm": args.algorithm})
+        print_json({**result.document(), "algorithm": args.algorithm, **answers.document(), "advice": advice})
     else:
         print_plan(result, len(scenario.nodes))
-    return EXIT_PARTLY_DONE if result.unserved else EXIT_DONE
+        answers.show()
+        if advice:
+            print_advice(advice)
+    return EXIT_DONE if answers.can_be_flown and not result.unserved else EXIT_PARTLY_DONE
