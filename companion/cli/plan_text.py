@@ -1,7 +1,10 @@
 """A plan, printed for people."""
 
+from collections.abc import Sequence
+
 from companion.cli.output import print_table, printable
 from companion.model.plan import Plan
+from companion.schedule import Compared
 
 _MOST_SLOTS = 40
 
@@ -23,3 +26,25 @@ def print_plan(plan: Plan, node_count: int) -> None:
         print(printable(f"Not served: {miss.node}: {miss.reason}"))
     for warning in plan.warnings:
         print(printable(f"Warning: {warning}"))
+
+
+def print_comparison(rows: Sequence[Compared], *, ramps: bool) -> None:
+    ideal_j = next(row.energy_j for row in rows if row.algorithm == "ideal")
+    cells = [
+        (
+            row.algorithm,
+            f"{row.energy_j:,.0f}",
+            f"{round(100 * (row.energy_j / ideal_j - 1), 2) + 0.0:+.2f} %" if ideal_j else "",
+            f"{row.duration_s:,.1f}",
+            row.nodes_served,
+        )
+        for row in rows
+        if row.energy_j is not None
+    ]
+    print()
+    print_table(["algorithm", "energy (J)", "over ideal", "duration (s)", "nodes served"], cells)
+    for row in rows:
+        if row.refusal:
+            print(printable(f"Not run: {row.algorithm}: {row.refusal}"))
+    if ramps:
+        print("Only the default keeps to max_accel_mps2; the others change speed at once.")

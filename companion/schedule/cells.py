@@ -99,8 +99,9 @@ class RampedCells(NamedTuple):
             *(self._limit(spent_s, ends_mps, side) for side in (-1, 1)), strict=True
         )
 
-        def hessian(prices: Floats, stiffness: Floats, damping: float) -> Floats:
-            total = own + damping * _ENDS
+        def hessian(prices: Floats, stiffness: Floats, damping: float, barrier: float) -> Floats:
+            # A short cell's limits curve sharply, so its speeds are made to take short steps.
+            total = own + np.multiply.outer(damping + 30 * barrier / (accel * (self.lengths_m + 0.01)), _ENDS)
             for k in range(2):
                 total += prices[k][:, None, None] * curvatures[k]
                 total += stiffness[k][:, None, None] * _outer(gradients[k])

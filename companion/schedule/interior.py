@@ -21,7 +21,8 @@ class Terms(NamedTuple):
     gradient: Floats
     limits: Floats  # constraints that must be at least zero
     limit_gradients: Floats
-    hessian: Callable[[Floats, Floats, float], Floats]  # from the limits' prices and stiffness, and a damping
+    # Given the limits' prices and stiffness, a damping and the barrier's weight. Never indefinite.
+    hessian: Callable[[Floats, Floats, float, float], Floats]
 
 
 class Program:
@@ -101,7 +102,7 @@ class _Search:
         values = self._values(first)
         exact = np.concatenate([always, np.ones(first.limits.size, bool)])
         self._slack = np.where(exact, np.maximum(values, 1e-12), np.maximum(np.abs(values), 0.3))
-        self._price = np.maximum(_FIRST_PRODUCT / self._slack, 10.0 * (values < -0.3))
+        self._price = np.maximum(_FIRST_PRODUCT / self._slack, 30.0 * (values < -0.3))
         self._price += np.abs(
             program.cost[self._members[:, 0]]
         )  # a costly unknown's own bound bears its cost
@@ -119,15 +120,15 @@ class _Search:
         """Linearise here. Returns the cost that may still be saved, and the worst broken constraint."""
         terms, linear = self._terms(self.point), len(self._outer)
         values, shape = self._values(terms), terms.limits.shape
+        np.maximum(self._slack[linear:], values[linear:], out=self._slack[linear:])
         self._residual = values - self._slack
         self._jacobian = np.concatenate([self._weights, terms.limit_gradients.reshape(-1, WIDTH)])
         self._gradient = self._cost + np.bincount(
             self._term_members.ravel(), terms.gradient.ravel(), len(self._cost)
         )
         self._stiffness = stiffness = self._price / (self._slack + 1e-13 * self._price)
-        hessian = terms.hessian(
-            self._price[linear:].reshape(shape), stiffness[linear:].reshape(shape), damping
-        )
+        limit_prices, limit_stiffness = self._price[linear:].reshape(shape), stiffness[linear:].reshape(shape)
+        hessian = terms.hessian(limit_prices, limit_stiffness, damping, self.gap / len(values))
         self._solve = self._pattern.factor(
             np.concatenate([stiffness[:linear, None, None] * self._outer, hessian])
         )

@@ -53,7 +53,7 @@ def special_case(general: Algorithm, name: str, shared: str) -> Algorithm:
 
     def run(line: Line, rows: Windows) -> Timing:
         if len(np.unique(getattr(rows, shared))) > 1:
-            raise InputError(f"this algorithm needs every node to have the same {shared}; use {name}")
+            raise InputError(f"the algorithm needs every node to have the same {shared}; use {name}")
         return general(line, rows)
 
     return run
@@ -137,7 +137,7 @@ def lds(line: Line, rows: Windows) -> Timing:
 def stop_and_hover(line: Line, rows: Windows) -> Timing:
     """Best-range speed, with a stop in the middle of each range for the whole transfer and job."""
     if not line.can_stop:
-        raise InputError("stop-and-hover needs an aircraft that can hover; use another algorithm")
+        raise InputError("the algorithm needs an aircraft that can hover; use another")
     middle_m = (rows.start_m + rows.end_m) / 2
     order = np.argsort(middle_m)
     points_m = np.concatenate([[line.start_m], np.repeat(middle_m[order], 2), [line.end_m]])
