@@ -9,7 +9,8 @@ from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, print_
 from companion.errors import InputError
 from companion.formats.aircraft import power_document, write_aircraft
 from companion.formats.files import write_whole
-from companion.power.fit import MODELS, Fit, Optimum, Verdict, fit_legs
+from companion.power.fit import MODELS, Fit, fit_legs
+from companion.power.intervals import Optimum, Verdict
 from companion.power.survey import Survey
 
 EXAMPLE = "companion fit flights/ --battery-wh 148 --out aircraft.json --plot curve.png"

@@ -4,36 +4,29 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 
 import numpy as np
 
 from companion.errors import InputError
 from companion.model.aircraft import Aircraft, Wind
 from companion.model.power import Floats, PowerCurve
+from companion.power.intervals import (
+    SPEED_GAP_MPS,
+    Optimum,
+    find_optimum,
+    optimum_warnings,
+    resamples,
+    systematic_error_w,
+    widest,
+)
 from companion.power.legs import BRIEF_S, Leg
 from companion.power.shapes import ConvexPolynomial, FixedWing, RotaryWing, Shape
-from companion.power.solver import Flight, Problem, Solution, resample, solve
+from companion.power.solver import Flight, Problem, Solution, solve
 
 MODELS = ("polynomial", "fixed-wing", "rotary-wing")
 HOVER_MPS = 2.0
 _MIN_STEADY_S, _AMPLE_S = 8.0, 60.0
-_SPEED_GAP_MPS = 1.5  # speeds closer than this count as one
-_RESAMPLES = 500
 _SPARE_LEGS = 2  # beyond the number of unknowns, for the scatter to mean anything
-
-
-class Verdict(StrEnum):
-    DETERMINED = "determined"
-    AT_EDGE = "at the edge of the data"
-    UNDETERMINED = "not determined"
-
-
-@dataclass(frozen=True)
-class Optimum:
-    speed_mps: float
-    interval_mps: tuple[float, float]  # 95 %, and never beyond the data
-    verdict: Verdict
 
 
 @dataclass(frozen=True)
@@ -99,15 +92,18 @@ def fit_legs(
     range_mps = (round(float(low_mps), 2), round(float(high_mps), 2))
     grid_mps = np.linspace(max(range_mps[0], 1e-6), range_mps[1], 601)
     spare = len(legs) - _unknowns(problem, solution)
-    samples_w = [curves @ solution.shape.basis(grid_mps).T for curves in _resamples(problem, solution, spare)]
+    samples_w = [curves @ solution.shape.basis(grid_mps).T for curves in resamples(problem, solution, spare)]
     curve = solution.shape.curve(solution.parameters)
     trusted = spare >= _SPARE_LEGS and (degree > 1 or model == "fixed-wing")
+    tolerance = 2 * systematic_error_w(solution) / problem.power_w.mean() if trusted else math.inf
     power_w = curve.watts(grid_mps)
-    min_power = _optimum(grid_mps, power_w, samples_w, trusted)
-    best_range = _optimum(grid_mps, power_w / grid_mps, [each / grid_mps for each in samples_w], trusted)
+    min_power = find_optimum(grid_mps, power_w, samples_w, tolerance)
+    best_range = find_optimum(
+        grid_mps, power_w / grid_mps, [each / grid_mps for each in samples_w], tolerance
+    )
     warnings = [
-        *_optimum_warnings("least-power", min_power, range_mps),
-        *_optimum_warnings("best-range", best_range, range_mps),
+        *optimum_warnings("least-power", min_power, range_mps),
+        *optimum_warnings("best-range", best_range, range_mps),
         *_data_warnings(legs, solution, fixed_wing, degree if model == "polynomial" else 3),
     ]
     return Fit(
@@ -117,7 +113,7 @@ def fit_legs(
         best_range=best_range,
         legs=legs,
         airspeed_mps=solution.airspeed_mps,
-        band_w=np.array([grid_mps[::6], *_widest([each[:, ::6] for each in samples_w])]),
+        band_w=np.array([grid_mps[::6], *widest([each[:, ::6] for each in samples_w])]),
         scatter_w=float(np.sqrt(np.average(solution.residuals_w**2, weights=solution.weights))),
         fixed_wing=fixed_wing,
         winds=_winds(legs, problem, solution),
@@ -171,7 +167,7 @@ def _refuse_too_little(legs: Sequence[Leg], speeds_mps: Floats, fixed_wing: bool
         raise InputError(f"hover only: no steady flight above {HOVER_MPS:g} m/s; fly `companion campaign`")
     if steady_s < _MIN_STEADY_S:
         raise InputError(f"too short: {steady_s:.0f} s of steady, level flight; fly `companion campaign`")
-    if np.ptp(speeds_mps) < (1 if fixed_wing else _SPEED_GAP_MPS):
+    if np.ptp(speeds_mps) < (1 if fixed_wing else SPEED_GAP_MPS):
         raise InputError(
             f"one speed only: all steady flight is near {speeds_mps.mean():.1f} m/s; add logs at other speeds"
         )
@@ -180,7 +176,7 @@ def _refuse_too_little(legs: Sequence[Leg], speeds_mps: Floats, fixed_wing: bool
 def _distinct_speeds(speeds_mps: Floats) -> int:
     count, last_mps = 0, -math.inf
     for speed_mps in np.sort(speeds_mps):
-        if speed_mps >= last_mps + _SPEED_GAP_MPS:
+        if speed_mps >= last_mps + SPEED_GAP_MPS:
             count, last_mps = count + 1, speed_mps
     return max(count, 2)
 
@@ -195,14 +191,11 @@ def _solved(problem: Problem, model: str, fixed_wing: bool, degree: int) -> tupl
         return calm, still
     windy = _best_shape(problem, model, fixed_wing, degree, None)
     windy = _best_shape(problem, model, fixed_wing, degree, windy)  # convex over the airspeeds now found
-    left = _misfit(windy, windy) + 1e-9
-    ratio = (_misfit(still, windy) - left) / extra / (left / spare)
-    chance = 1 + 3.6 * math.sqrt(2 / extra + 2 / spare) + 30 / spare  # above F's 99th percentile
+    weights = np.minimum(still.weights, windy.weights)  # the same for both, to be fair to each
+    left = weights @ windy.residuals_w**2 + 1e-9
+    ratio = (weights @ still.residuals_w**2 - left) / extra / (left / spare)
+    chance = 1 + 3.6 * math.sqrt(2 / extra + 2 / spare) + 30 / spare  # about F's 99th percentile
     return (problem, windy) if ratio > chance else (calm, still)
-
-
-def _misfit(solution: Solution, reference: Solution) -> float:
-    return float(reference.weights @ solution.residuals_w**2)
 
 
 def _best_shape(
@@ -220,74 +213,6 @@ def _best_shape(
 
 def _unknowns(problem: Problem, solution: Solution) -> int:
     return len(solution.parameters) + sum(int(flight.wind_axes.shape[1]) for flight in problem.flights)
-
-
-def _resamples(problem: Problem, solution: Solution, spare: int) -> list[Floats]:
-    """Rubin's bootstrap over legs and, since a whole flight can be off, over flights if there are several."""
-    random = np.random.default_rng(0)
-    count, flights = len(problem.power_w), len(problem.flights)
-    counts = random.exponential(size=(_RESAMPLES, count))
-    found = [resample(problem, solution, counts, _inflation(count, spare))[0]]
-    if flights >= 3:
-        for flight in problem.flights:
-            counts[:, flight.legs] = random.exponential(size=(_RESAMPLES, 1))
-        found.append(resample(problem, solution, counts, _inflation(flights, flights - 1))[0])
-    return found
-
-
-def _inflation(count: int, spare: int) -> float:
-    """Few units understate their own scatter. The second factor approximates Student's t over 1.96."""
-    spare = max(spare, 1)
-    return math.sqrt((count + 1) / spare) * (1 + 1.2 / spare + 2 / spare**2)
-
-
-def _widest(samples: Sequence[Floats]) -> tuple[Floats, Floats]:
-    bounds = np.array([np.quantile(each, [0.025, 0.975], axis=0) for each in samples])
-    return bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)
-
-
-def _optimum(grid_mps: Floats, cost: Floats, samples: Sequence[Floats], trusted: bool) -> Optimum:
-    speed_mps = float(_lowest(grid_mps, cost[None])[0])
-    low, high = _widest([_lowest(grid_mps, each) for each in samples])
-    low_mps, high_mps = min(float(low), speed_mps), max(float(high), speed_mps)
-    if not trusted:
-        low_mps, high_mps = grid_mps[0], grid_mps[-1]
-    span_mps = grid_mps[-1] - grid_mps[0]
-    margin_mps = 0.01 * span_mps
-    if min(speed_mps - grid_mps[0], grid_mps[-1] - speed_mps) < margin_mps:
-        verdict = Verdict.AT_EDGE
-    elif (
-        min(low_mps - grid_mps[0], grid_mps[-1] - high_mps) < margin_mps or high_mps - low_mps > span_mps / 3
-    ):
-        verdict = Verdict.UNDETERMINED
-    else:
-        verdict = Verdict.DETERMINED
-    return Optimum(round(speed_mps, 3), (round(float(low_mps), 3), round(float(high_mps), 3)), verdict)
-
-
-def _lowest(grid_mps: Floats, costs: Floats) -> Floats:
-    """Where each row is least, refined by a parabola through three grid points."""
-    least, rows = costs.argmin(axis=1), np.arange(len(costs))
-    middle = np.clip(least, 1, len(grid_mps) - 2)
-    left, centre, right = (costs[rows, middle + shift] for shift in (-1, 0, 1))
-    shift = (least == middle) * (left - right) / 2 / np.maximum(left - 2 * centre + right, 1e-300)
-    found: Floats = grid_mps[least] + shift * (grid_mps[1] - grid_mps[0])
-    return found
-
-
-def _optimum_warnings(name: str, optimum: Optimum, range_mps: tuple[float, float]) -> list[str]:
-    low_mps, high_mps = optimum.interval_mps
-    spread = f"the data allows {low_mps:.1f} to {high_mps:.1f} m/s"
-    if optimum.verdict == Verdict.UNDETERMINED:
-        return [f"the {name} speed is not determined: {spread}; fly more legs"]
-    if optimum.verdict == Verdict.DETERMINED:
-        return []
-    text = f"the {name} speed is at the edge of the data, {optimum.speed_mps:.1f} m/s"
-    if high_mps - low_mps > (range_mps[1] - range_mps[0]) / 3:
-        text += f", and not determined: {spread}"
-    if optimum.speed_mps < 1:
-        return [f"{text}; no speed is seen to take less power than hovering"]
-    return [f"{text}; the true one may be {'faster' if 2 * optimum.speed_mps > sum(range_mps) else 'slower'}"]
 
 
 def _data_warnings(legs: Sequence[Leg], solution: Solution, fixed_wing: bool, degree: int) -> list[str]:

@@ -71,13 +71,33 @@ def solve(problem: Problem, shape: Shape, start: Solution | None = None) -> Solu
     return solution
 
 
-def resample(problem: Problem, solution: Solution, counts: Floats, inflation: float) -> tuple[Floats, Floats]:
-    """Parameters and winds with the legs weighted by each row of `counts`, to first order in the wind."""
-    # Outliers already played down would lose their pull again if it grew, so only the rest set the slope.
-    inliers = np.mean(solution.weights >= problem.weights)
-    residuals_w = solution.residuals_w * inflation / math.sqrt(inliers)
-    parameters, steps_mps = _linearised(problem, solution, counts * solution.weights, residuals_w)
-    return parameters, solution.winds_mps + steps_mps
+def resample(problem: Problem, solution: Solution, counts: Floats, inflation: float) -> Floats:
+    """Parameters with the legs weighted by each row of `counts`, to first order in the wind."""
+    # Fixed weights understate the variance of Huber's estimator by about the share of inliers.
+    inliers = float(np.mean(solution.weights >= problem.weights))
+    # A leg pulls the fit towards itself; this is its residual as if it had been left out.
+    left_out_w = solution.residuals_w / (1 - np.minimum(_leverage(problem, solution), 0.8))
+    residuals_w = left_out_w * inflation / math.sqrt(max(inliers, 0.5))
+    return _linearised(problem, solution, counts * solution.weights, residuals_w)[0]
+
+
+def _leverage(problem: Problem, at: Solution) -> Floats:
+    root = np.sqrt(at.weights)[:, None]
+    basis, by_wind = at.shape.basis(at.airspeed_mps) * root, _by_wind(problem, at) * root
+    leverage = np.zeros(len(basis))
+    for flight in problem.flights:
+        span = np.linalg.qr(by_wind[flight.legs] @ flight.wind_axes)[0]
+        leverage[flight.legs] = (span**2).sum(axis=1)
+        basis[flight.legs] -= span @ (span.T @ basis[flight.legs])
+    total: Floats = leverage + (np.linalg.qr(basis)[0] ** 2).sum(axis=1)
+    return total
+
+
+def _by_wind(problem: Problem, at: Solution) -> Floats:
+    """How each leg's power changes with the wind."""
+    speed_mps = at.airspeed_mps
+    slope = (at.shape.basis(speed_mps + 1e-4) - at.shape.basis(speed_mps)) @ at.parameters / 1e-4
+    return -problem.air_mps(at.winds_mps) * (slope / np.maximum(speed_mps, 1e-6))[:, None]
 
 
 def _cost(trial: Solution, reference: Solution) -> float:
@@ -102,10 +122,7 @@ def _linearised(
     problem: Problem, at: Solution, weights: Floats, residuals_w: Floats
 ) -> tuple[Floats, Floats]:
     """For each row of weights, parameters and wind steps. Each flight's wind is eliminated in turn."""
-    speed_mps, count = at.airspeed_mps, len(at.parameters)
-    basis = at.shape.basis(speed_mps)
-    slope = (at.shape.basis(speed_mps + 1e-4) - basis) @ at.parameters / 1e-4
-    by_wind = -problem.air_mps(at.winds_mps) * (slope / np.maximum(speed_mps, 1e-6))[:, None]
+    basis, by_wind, count = at.shape.basis(at.airspeed_mps), _by_wind(problem, at), len(at.parameters)
     known = np.column_stack([basis, basis @ at.parameters + residuals_w])
     normal = _moments(weights, known, known)
     prior = (at.scatter_w / _WIND_PRIOR_MPS) ** 2

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from companion.power.fit import Fit, Optimum
+from companion.power.fit import Fit
+from companion.power.intervals import Optimum
 
 
 def draw_fit(fit: Fit, file_format: str) -> bytes:
