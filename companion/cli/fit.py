@@ -14,6 +14,7 @@ from companion.power.intervals import Optimum, Verdict
 from companion.power.survey import Survey
 
 EXAMPLE = "companion fit flights/ --battery-wh 148 --out aircraft.json --plot curve.png"
+_WINDS_SHOWN = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -121,11 +122,13 @@ def _print(fit: Fit, document: dict[str, Any], args: argparse.Namespace) -> None
     if args.battery_wh:
         reach = f"{document['range_m'] / 1000:.1f} km, or {document['endurance_s'] / 60:.0f} minutes"
         rows.append([f"On {args.battery_wh:g} Wh", f"{reach}, in still air and keeping the reserve"])
-    for each in fit.winds:
+    for each in fit.winds[:_WINDS_SHOWN]:
         part = ", along the track only" if each.along_track_only else ""
         rows.append(
             ["Wind", f"{each.wind.speed_mps:.1f} m/s from {each.wind.from_deg:.0f}°{part}: {each.source}"]
         )
+    if len(fit.winds) > _WINDS_SHOWN:
+        rows.append(["Wind", f"of {len(fit.winds) - _WINDS_SHOWN} more flights: see --json"])
     rows += [["Wrote", str(path)] for path in (args.out, args.plot) if path]
     print_table(["Curve", f"{power['model']}, in W: {terms.lstrip('+')}"], rows)
     for warning in document["warnings"]:

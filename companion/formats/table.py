@@ -11,7 +11,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -29,15 +29,21 @@ _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 Aliases = Mapping[str, Sequence[str]]
+Skip = Callable[[InputError], None]  # told of a row with too many cells, which then does not end the reading
 
 
 class Table:
     """`columns` maps each wanted name that the file has to its header as written; `unused` are the rest."""
 
     def __init__(
-        self, source: str, lines: Iterator[str], aliases: Aliases, required: Collection[str]
+        self,
+        source: str,
+        lines: Iterator[str],
+        aliases: Aliases,
+        required: Collection[str],
+        skip: Skip | None = None,
     ) -> None:
-        self.source = source
+        self.source, self._skip = source, skip
         self._header_line, separator, self.header = _find_header(source, lines, aliases, required)
         self._index = _match(self.header, aliases)
         self._refuse_repeated_headers()
@@ -93,10 +99,14 @@ class Table:
                 if cells[0].startswith("#") and not "".join(cells[1:]).strip():
                     continue
                 if len(cells) > width and "".join(cells[width:]).strip():
-                    raise InputError(
+                    too_wide = InputError(
                         f"{self.source}, line {line}: {len(cells)} cells under {width} headers; "
                         f"put quotes around a cell that holds {separator!r}"
                     )
+                    if self._skip is None:
+                        raise too_wide
+                    self._skip(too_wide)
+                    continue
                 yield line, cells if len(cells) >= width else cells + [""] * (width - len(cells))
         except csv.Error as error:
             raise InputError(
@@ -136,7 +146,9 @@ class Row:
 
 
 @contextmanager
-def open_table(path: Path, aliases: Aliases, required: Collection[str] = ()) -> Iterator[Table]:
+def open_table(
+    path: Path, aliases: Aliases, required: Collection[str] = (), skip: Skip | None = None
+) -> Iterator[Table]:
     """The header is the first line with every required name (or, with none required, any wanted name).
 
     A name matches itself, else the first of its aliases that the file has.
@@ -151,7 +163,7 @@ def open_table(path: Path, aliases: Aliases, required: Collection[str] = ()) -> 
             raise InputError(f"{path}: a workbook or an archive, not text; save the sheet as CSV")
         # Bytes of a legacy code page do harm only in a cell that is used, so they are refused there.
         with io.TextIOWrapper(file, encoding_of(start), errors="surrogateescape") as text:
-            yield Table(str(path), _lines(text, str(path)), aliases, required)
+            yield Table(str(path), _lines(text, str(path)), aliases, required, skip)
 
 
 def is_blank(cell: str) -> bool:

@@ -40,15 +40,16 @@ def read(path: Path, start: str, options: ReadOptions) -> Track:
     keys = {name: mapping[name][0] if name in mapping else name for name in COLUMNS}
     aliases = {key: _ALIASES.get(key, []) for key in (*keys.values(), *_MATRICE, *_OURS)}
     flags: Counter[str] = Counter()
+    damage = _Damage()
     with ExitStack() as stack:
         try:
             required = [keys["time_s"], *(key for key, _ in mapping.values())]
-            table = stack.enter_context(open_table(path, aliases, required))
+            table = stack.enter_context(open_table(path, aliases, required, damage.skip))
         except InputError as error:
             hint = f", or {_MAPPING_HINT}" if "no column for" in str(error) else ""
             raise InputError(f"{error}{hint}") from None
         present = _present(table, keys)
-        rows = _skipping_damage(_row_source(table, list(present.values()), flags), recorder.warnings)
+        rows = damage.sound_rows(_row_source(table, list(present.values()), flags))
         while batch := list(islice(rows, _BATCH_ROWS)):
             columns = dict(zip([*present, "doubt"], np.array(batch).T, strict=False))
             for name, (_, scale) in mapping.items():
@@ -56,7 +57,7 @@ def read(path: Path, start: str, options: ReadOptions) -> Track:
             time_s = columns.pop("time_s")
             recorder.add([Records(np.arange(len(batch)), time_s, _quantities(columns, "power_w" in mapping))])
     options.progress(path.stat().st_size)
-    recorder.warnings += _flag_warnings(flags)
+    recorder.warnings += [*damage.warnings(), *_flag_warnings(flags)]
     return recorder.track()
 
 
@@ -136,27 +137,35 @@ def _flagged_values(row: Row, keys: list[str], indices: list[int], flags: Counte
     return [*values, float(flag not in _HARMLESS_FLAGS)]
 
 
-def _skipping_damage(
-    read_on: Callable[[], Iterator[list[float]]], warnings: list[str]
-) -> Iterator[list[float]]:
+class _Damage:
     """A few bad rows are damage, and skipped. Many are a misunderstanding, and refused."""
-    good = bad = good_at_last_error = 0
-    first_error = ""
-    while True:
-        try:
-            for values in read_on():
-                good += 1
-                yield values
-            break
-        except InputError as error:
-            bad, first_error, good_at_last_error = bad + 1, first_error or str(error), good
-            if bad > 20 + good / 20:
-                raise InputError(first_error) from None
-    if bad > good / 20:
-        raise InputError(first_error)
-    if bad:
-        end = ", and nothing was read after them" if good == good_at_last_error else ""
-        warnings.append(f"damaged: {bad} rows were skipped{end}. The first: {first_error}")
+
+    def __init__(self) -> None:
+        self._good = self._bad = self._good_at_last_error = 0
+        self._first_error = ""
+
+    def skip(self, error: InputError) -> None:
+        self._bad, self._good_at_last_error = self._bad + 1, self._good
+        self._first_error = self._first_error or str(error)
+        if self._bad > 20 + self._good / 20:
+            raise InputError(self._first_error) from None
+
+    def sound_rows(self, read_on: Callable[[], Iterator[list[float]]]) -> Iterator[list[float]]:
+        while True:
+            try:
+                for values in read_on():
+                    self._good += 1
+                    yield values
+                break
+            except InputError as error:
+                self.skip(error)
+        if self._bad > self._good / 20:
+            raise InputError(self._first_error)
+
+    def warnings(self) -> Iterator[str]:
+        if self._bad:
+            end = ", and nothing was read after them" if self._good == self._good_at_last_error else ""
+            yield f"damaged: {self._bad} rows were skipped{end}. The first: {self._first_error}"
 
 
 def _quantities(columns: dict[str, Numbers], power_is_mapped: bool) -> dict[str, Numbers]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from companion.power.logs.track import Numbers, ReadOptions, Recorder, Records, 
 MAGIC = b"ULog"
 _TOPICS = ["battery_status", "vehicle_local_position", "airspeed_validated", "airspeed", "vehicle_status"]
 _FIXED_WING = 2
+_KINDS = re.compile(b"[ABCDFILMOPQRS]")
 
 
 def read(path: Path, options: ReadOptions) -> Track:
@@ -27,6 +29,8 @@ def read(path: Path, options: ReadOptions) -> Track:
     options.progress(path.stat().st_size)
     if log.file_corruption:
         recorder.warnings.append("damaged: some records were skipped")
+    if not _ends_on_a_message(path):
+        recorder.warnings.append("truncated or damaged: its last bytes are no whole record")
     batch = []
     for topic in log.data_list:
         data = topic.data
@@ -38,6 +42,17 @@ def read(path: Path, options: ReadOptions) -> Track:
                 batch.append(Records(time_s, time_s, _columns(topic)))
     recorder.add(batch)
     return recorder.track(_TOPICS)
+
+
+def _ends_on_a_message(path: Path) -> bool:
+    """pyulog stops at a torn one without a word. Each has two bytes of length, then a letter for its kind."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 2**16 - 2))
+        tail = file.read()
+    return any(
+        int.from_bytes(tail[kind.start() - 2 : kind.start()], "little") == len(tail) - kind.end()
+        for kind in _KINDS.finditer(tail, 2)
+    )
 
 
 def _columns(topic: Any) -> dict[str, Numbers]:
