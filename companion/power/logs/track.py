@@ -42,6 +42,11 @@ class Track:
         return self.columns.get(name, np.full(len(self.steps), np.nan))
 
     @property
+    def time_s(self) -> Floats:
+        """The middle of each step, on the log's own clock."""
+        return (self.steps % _FLIGHT_STEPS - _FLIGHT_STEPS // 2 + 0.5) * STEP_S
+
+    @property
     def flights(self) -> Integers:
         """A clock that restarts begins a new flight."""
         return self.steps // _FLIGHT_STEPS
