@@ -2,11 +2,13 @@
 
 import math
 
-from companion.control.messages import Answer, Command, RestoreSpeed, SetPause, SetSpeed
-from hw.autopilot.state import Outcome
+from companion.control.messages import Answer, Command, Memory, PausePlace, RestoreSpeed, SetPause, SetSpeed
+from companion.model.geo import nearby_offset_m
+from hw.autopilot.state import Fix, Outcome
 
 _REPORT_S = 1.5  # the autopilot has reported a pause or a resume by then
 _RETRY_S = 1.0
+_HOVER_DRIFT_M = 10.0
 
 
 class Authority:
@@ -14,12 +16,14 @@ class Authority:
         self.setpoint_mps: float | None = None
         self.holding = False  # we want the aircraft paused
         self.owes_resume = False  # it may be paused by us
+        self.pause_place: PausePlace | None = None
         self._pause_settled_s = -math.inf
         self._restoring = False
         self._retry_s = -math.inf
 
-    def inherit(self, setpoint_mps: float | None, paused: bool) -> None:
-        self.setpoint_mps, self.holding, self.owes_resume = setpoint_mps, paused, paused
+    def inherit(self, memory: Memory) -> None:
+        self.setpoint_mps, self.pause_place = memory.setpoint_mps, memory.pause_place
+        self.holding = self.owes_resume = memory.paused
 
     @property
     def owes(self) -> bool:
@@ -50,6 +54,25 @@ class Authority:
 
     def may_send(self, time_s: float) -> bool:
         return time_s >= self._retry_s
+
+    def retry_now(self) -> None:
+        self._retry_s = -math.inf
+
+    def mark_pause(self, fix: Fix, accel_mps2: float) -> None:
+        """The circle shrinks in a few steps as the aircraft stops, since each step is written to disk."""
+        radius_m = _HOVER_DRIFT_M + (fix.north_mps**2 + fix.east_mps**2) / accel_mps2
+        place = self.pause_place
+        if not self.owes_resume:
+            self.pause_place = None
+        elif place is None or radius_m < 0.7 * place.radius_m or self.has_left_pause(fix):
+            self.pause_place = PausePlace(fix.lat, fix.lon, round(radius_m, 1))
+
+    def has_left_pause(self, fix: Fix) -> bool:
+        """If so, and we were not watching, someone lifted our pause: any pause now in force is theirs."""
+        place = self.pause_place
+        if place is None:
+            return False
+        return math.hypot(*nearby_offset_m(place.lat, place.lon, fix.lat, fix.lon)) > place.radius_m
 
     @property
     def resume_is_due(self) -> bool:

@@ -30,10 +30,12 @@ from companion.errors import InputError
 from companion.model.node import NodeReport
 from hw.autopilot.state import Fix, ForeignCommand, LinkState, Mission, Outcome, Status, Vehicle
 from hw.mission import Command as Item
+from hw.mission import MissionItem
 
 _LISTEN_S = 2.0  # after a start in mid-air, hear the nodes before speeding away from them
 _RECEIVER_PATIENCE_S = 20.0
 _STILL_S = 2.5
+_DELAY_STEP_S = 10.0  # each change of the memory is a write to disk
 
 
 class Controller:
@@ -53,6 +55,9 @@ class Controller:
         self.unserved: dict[str, str] = {}
         self._silence_s = 0.0
         self._stopping = self._mission_known = False
+        self._watching = False  # a position has come since the link last came up
+        self._items: tuple[MissionItem, ...] = ()
+        self._inherited = Memory()
         self._waypoint = 0
         self._operator_limit_mps = math.inf
         self._listening_until_s = math.inf
@@ -68,7 +73,15 @@ class Controller:
     def memory(self) -> Memory:
         authority = self.authority
         return Memory(
-            authority.setpoint_mps, authority.owes_resume, self._own_mps, self.route_start_s, self._waypoint
+            authority.setpoint_mps,
+            authority.owes_resume,
+            self._own_mps,
+            self.route_start_s,
+            self._waypoint,
+            self.progress.leg.end.seq if self.progress else self._inherited.mission_seq,
+            self._operator_limit_mps if self._operator_limit_mps < math.inf else None,
+            authority.pause_place,
+            self.budget.delay_s // _DELAY_STEP_S * _DELAY_STEP_S,
         )
 
     @property
@@ -76,7 +89,12 @@ class Controller:
         """The speed that the operator or the mission asked for, if either has."""
         if self._operator_limit_mps < math.inf:
             return self._operator_limit_mps
-        return self.progress.leg.end.speed_limit_mps if self.progress else None
+        return self.progress.leg.end.speed_limit_mps if self.progress else self._inherited.own_speed_mps
+
+    @property
+    def _patient_until_s(self) -> float:
+        """Until then, nodes are waited for although no data can be taken."""
+        return self._deaf_since_s + _RECEIVER_PATIENCE_S
 
     def handle(self, event: Event) -> list[Action]:
         actions: list[Action] = []
@@ -107,7 +125,7 @@ class Controller:
                     self.guidance = None
                 self.vehicle = event
             case LinkState():
-                self.link = event
+                self.link, self._watching = event, self._watching and event.up
             case Status():
                 self._take_status(event)
             case Mission():
@@ -121,11 +139,17 @@ class Controller:
             case Receiver():
                 self._deaf_since_s = math.inf if event.ready else min(self._deaf_since_s, self.time_s)
             case Memory():
-                self.authority.inherit(event.setpoint_mps, event.paused)
-                self.route_start_s, self._waypoint = event.route_start_s, event.waypoint
+                self._inherit(event)
             case Stop():
                 self._stopping = True
+                self.authority.retry_now()
         return []
+
+    def _inherit(self, memory: Memory) -> None:
+        self.authority.inherit(memory)
+        self._inherited, self._operator_limit_mps = memory, memory.operator_limit_mps or math.inf
+        self.route_start_s, self._waypoint = memory.route_start_s, memory.waypoint
+        self.budget.delay_s = memory.delay_s
 
     def _take_status(self, status: Status) -> None:
         self.status = status
@@ -134,15 +158,18 @@ class Controller:
 
     def _take_mission(self, mission: Mission) -> list[Action]:
         """The last mission is kept while it is in doubt: it still says which item is an RTL."""
-        self._mission_known = bool(mission.items)
+        self._mission_known, self._items = bool(mission.items), mission.items or self._items
         if not mission.items or (self.tracker and mission.items == self.tracker.items):
             return []
+        if self.tracker and mission.items[1:] != self.tracker.items[1:]:
+            # An upload ends a pause, which is not the operator refusing one.
+            self._waypoint, self._no_pause_for = 0, set()
         try:
-            self.tracker = Tracker(mission.items, 0 if self.tracker else self._waypoint)
+            self.tracker = Tracker(mission.items, self._waypoint)
         except InputError as error:
             self._mission_known = False
             return [Note("mission", {"error": str(error)})]
-        self.progress = self.guidance = None
+        self.progress, self.guidance = self._locate(), None  # a hand-back needs this leg's own speed
         return [
             Note("mission", {"items": len(mission.items), "length_m": round(self.tracker.route.length_m, 1)})
         ]
@@ -171,27 +198,28 @@ class Controller:
 
     def _move(self, fix: Fix) -> None:
         dt_s = min(max(fix.time_s - self.fix.time_s, 0.0), 1.0) if self.fix else 0.0
-        if self.fix is None or fix.time_s - self.fix.time_s > _LISTEN_S:
-            self._listening_until_s, self.guidance = fix.time_s + _LISTEN_S, None
-        self.fix, self._silence_s = fix, 0.0
+        if self.fix is None or not self._watching or fix.time_s - self.fix.time_s > _LISTEN_S:
+            self._catch_up(fix)
+        elif self._deaf_since_s < fix.time_s < min(self._listening_until_s, self._patient_until_s):
+            self._listening_until_s = fix.time_s + _LISTEN_S  # listening starts once the broker is reached
+        self.fix, self._silence_s, self._watching = fix, 0.0, True
         self.roster.advance(fix, dt_s, self.granted)
         if not (self.tracker and self.vehicle and self.status.armed and self.status.mode == "AUTO"):
             return
-        before = self.progress
-        self.progress = self.tracker.locate(
-            self.status.mission_seq, fix, 30.0 if self.vehicle.fixed_wing else 5.0
-        )
+        self.progress = self._locate()
         if self.progress is None or not self.progress.steerable:
             self.guidance = None
             return
-        self._waypoint = self.progress.waypoint
-        if self.route_start_s is None:
+        before, self._waypoint, self._inherited = self._waypoint, self.progress.waypoint, Memory()
+        if self.route_start_s is None or self.route_start_s > fix.time_s:  # or left by an earlier boot
             self.route_start_s = fix.time_s
+        begun = range(min(before + 1, self._waypoint), self._waypoint + 1)
+        if before not in (0, self._waypoint) and any(map(self.tracker.sets_speed_before, begun)):
+            self._take_speed_item(self.progress.leg.end.speed_limit_mps or self.vehicle.own_speed_mps)
+        if self._stopping:  # handing back must not depend on the planner, whose failure may be the cause
+            self.guidance = None
+            return
         own_mps = self._own_mps or self.vehicle.own_speed_mps
-        if before and before.waypoint != self._waypoint and self.tracker.sets_speed_before(self._waypoint):
-            self.authority.setpoint_mps, self._operator_limit_mps = None, math.inf
-            if self.guidance:
-                self.guidance.motion.setpoint_mps = self._own_mps or self.vehicle.own_speed_mps
         leg = self.progress.leg
         if self._operator_limit_mps < (leg.end.speed_limit_mps or math.inf):
             limited = replace(leg, end=replace(leg.end, speed_limit_mps=self._operator_limit_mps))
@@ -206,6 +234,29 @@ class Controller:
         guidance = self.guidance
         self.budget.spend(fix, dt_s, guidance.speed_mps, guidance.limits.cruise_mps, bool(guidance.visits))
 
+    def _locate(self) -> Progress | None:
+        if not (
+            self.tracker and self.vehicle and self.fix and self.status.armed and self.status.mode == "AUTO"
+        ):
+            return None
+        return self.tracker.locate(
+            self.status.mission_seq, self.fix, 30.0 if self.vehicle.fixed_wing else 5.0
+        )
+
+    def _catch_up(self, fix: Fix) -> None:
+        """The first position after a time without any."""
+        self._listening_until_s, self.guidance = fix.time_s + _LISTEN_S, None
+        if self.authority.has_left_pause(fix):
+            self.authority.give_up_pause()
+
+    def _take_speed_item(self, speed_mps: float) -> None:
+        """A restore stays owed: a command of ours may have arrived just after the mission's."""
+        self._operator_limit_mps = math.inf
+        if self.authority.setpoint_mps is not None:
+            self.authority.setpoint_mps = speed_mps
+        if self.guidance:
+            self.guidance.motion.setpoint_mps = speed_mps
+
     def _act(self, notes: list[Note], steer: bool) -> list[Action]:
         actions: list[Action] = [*notes]
         if self.authority.pause_was_lifted(self.status.paused, self.time_s):
@@ -213,7 +264,7 @@ class Controller:
         if steer:
             actions += self._plan(bool(notes))
         situation = self._situation()
-        troubled = bool(trouble(situation))
+        troubled = situation.link_up and bool(trouble(situation))
         self._troubled_since_s = min(self._troubled_since_s, self.time_s) if troubled else math.inf
         verdict = decide(situation, self.time_s - self._troubled_since_s if troubled else 0.0)
         if verdict != (self.state, self.reason):
@@ -224,6 +275,8 @@ class Controller:
         commands = self._commands(steer)
         for command in commands:
             self.authority.sent(command)
+        if self._watching and self.fix and self.vehicle:
+            self.authority.mark_pause(self.fix, self.vehicle.accel_mps2)
         return [*actions, *commands]
 
     def _plan(self, news: bool) -> list[Action]:
@@ -232,7 +285,7 @@ class Controller:
             return []
         self.budget.enforce(self.roster, self.fix, self.vehicle, progress, guidance.limits, news)
         drops = self.roster.take_notes()
-        deaf = self.time_s - self._deaf_since_s > _RECEIVER_PATIENCE_S
+        deaf = self.time_s > self._patient_until_s
         demands = (
             [] if deaf else self.roster.demands(progress, guidance.motion.stop_m(), self.route_start_s or 0)
         )
@@ -246,15 +299,16 @@ class Controller:
 
     def _situation(self) -> Situation:
         status, guidance = self.status, self.guidance
-        items, seq = self.tracker.items if self.tracker else (), status.mission_seq or 0
+        items, seq = self._items, status.mission_seq or 0
         item = items[seq].command if 0 < seq < len(items) else None
         standing = status.paused is None and guidance is not None and guidance.still_s > _STILL_S
         return Situation(
             advisory=self.settings.advisory,
-            link_up=self.link.up and self.vehicle is not None,
+            link_up=self.link.up and self._watching and self.vehicle is not None,
             armed=status.armed,
             auto=status.mode == "AUTO",
             returning=item == Item.RETURN_TO_LAUNCH,
+            item_unknown=not items and seq != self._inherited.mission_seq,
             operator_paused=standing or self.authority.operator_paused(status.paused, self.time_s),
             failsafe=status.failsafe,
             position_fresh=self.fix is not None and not self._silence_s,
@@ -266,7 +320,7 @@ class Controller:
 
     def _commands(self, steer: bool) -> list[Command]:
         guidance = self.guidance
-        if not self.authority.may_send(self.time_s) and not self._stopping:
+        if not self.authority.may_send(self.time_s):
             return []
         if self.state is State.HANDING_BACK:
             commands = self.authority.hand_back(self._own_mps)

@@ -19,6 +19,7 @@ class Situation:
     armed: bool = False
     auto: bool = False
     returning: bool = False  # on the mission's own return-to-launch item
+    item_unknown: bool = False  # no mission read yet, and not the leg remembered: it may be that item
     operator_paused: bool = False
     failsafe: bool = False
     position_fresh: bool = False
@@ -35,10 +36,11 @@ def decide(now: Situation, troubled_s: float) -> tuple[State, str]:
         (not now.auto, "not in AUTO"),
         (now.returning, "returning to launch"),
         (now.advisory, "advisory mode"),
+        (now.item_unknown, "the mission is not known"),
     ):
         if barred:
             return State.STANDBY, reason
-    if now.stopping:
+    if now.stopping and (now.mission_known or troubled_s >= GRACE_S):
         return State.HANDING_BACK, "the service is stopping"
     if now.operator_paused:
         return State.STANDBY, "paused by the operator"

@@ -71,6 +71,15 @@ class Expected:
 
 
 @dataclass(frozen=True)
+class PausePlace:
+    """A pause of ours stops the aircraft within this circle."""
+
+    lat: float
+    lon: float
+    radius_m: float
+
+
+@dataclass(frozen=True)
 class Memory:
     """What must outlive the process, so that its successor can undo it or carry on."""
 
@@ -79,6 +88,10 @@ class Memory:
     own_speed_mps: float | None = None  # the mission's speed on this leg
     route_start_s: float | None = None
     waypoint: int = 0  # which pass of a mission with jumps
+    mission_seq: int | None = None  # of that leg
+    operator_limit_mps: float | None = None
+    pause_place: PausePlace | None = None
+    delay_s: float = 0.0  # that nodes have cost this flight
 
 
 @dataclass(frozen=True)
