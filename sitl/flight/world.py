@@ -12,6 +12,7 @@ from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
 from companion.model.scenario import Scenario
 from hw.mission import Command, MissionItem
 from sitl.flight.options import FlightOptions
+from sitl.i2c.rig import six_cell_parameters
 from sitl.interface import DEFAULT_HOME, AircraftSetup, Wind
 
 _LINE_RATE_BYTES_PER_S = 4000.0
@@ -44,6 +45,9 @@ def lay_out(scenario: Scenario, options: FlightOptions) -> World:
     parameters = dict(options.parameters)
     if aircraft.max_accel_mps2 and not fixed_wing:
         parameters.setdefault("WPNAV_ACCEL", 100 * aircraft.max_accel_mps2)
+    six_cells = options.sensor != "autopilot" and "SIM_BATT_VOLTAGE" not in parameters
+    if six_cells:
+        parameters = six_cell_parameters(options.ardupilot is not None) | parameters
     setup = AircraftSetup(
         binary=options.ardupilot,
         fixed_wing=fixed_wing,
@@ -56,7 +60,8 @@ def lay_out(scenario: Scenario, options: FlightOptions) -> World:
         seed=options.seed,
     )
     if aircraft.battery_wh:
-        setup = replace(setup, battery_mah=aircraft.battery_wh / _BATTERY_V * 1000)
+        volts = 2 * _BATTERY_V if six_cells else parameters.get("SIM_BATT_VOLTAGE", _BATTERY_V)
+        setup = replace(setup, battery_mah=aircraft.battery_wh / max(volts, 1) * 1000)
     reports = [scenario.reports.get(node.id) or _placed(node, route) for node in scenario.nodes]
     return World(scenario, mission, (start_m, start_m + scenario.length_m), reports, setup)
 

@@ -18,6 +18,16 @@ SENSORS = {
 _HALL_NOISE_A = 0.02  # rms: the ACS712's peak-to-peak noise is about 0.11 A on each variant
 
 
+def six_cell_parameters(real_ardupilot: bool) -> dict[str, float]:
+    """The same power at 25.2 V. On the simulated aircraft's own 12.6 V a hover saturates an ACS712.
+
+    More voltage would give ArduPilot's motors more thrust, so there only its monitor is rescaled.
+    """
+    if real_ardupilot:
+        return {"BATT_VOLT_MULT": 2 * 10.1, "BATT_AMP_PERVLT": 17 / 2}
+    return {"SIM_BATT_VOLTAGE": 2 * 12.6}
+
+
 class Rig:
     """Give `bus` to a PowerLogger, and `feed` it the battery on the autopilot's boot clock.
 
