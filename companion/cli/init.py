@@ -9,15 +9,11 @@ from companion.collect.wire import check_id
 from companion.errors import InputError
 from companion.formats.aircraft import write_aircraft
 from companion.formats.files import write_whole
-from companion.model.aircraft import Aircraft
-from companion.model.power import PolynomialPower
 from companion.service.config import read_config
-from companion.service.template import config_text
+from companion.service.template import STARTER_AIRCRAFT, config_text
 from hw.autopilot.settings import parse_url
 
 EXAMPLE = "companion init --config companion.toml --url /dev/serial0 --node well-1 --node well-2"
-# The 2 kg hexacopter of Shan et al. (2020), held to a modest speed until the user measures their own.
-_STARTER = Aircraft(PolynomialPower((390.95, -13.196, 0.0391, 0.07)), max_speed_mps=10.0, max_accel_mps2=2.5)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         created.append(args.config)
     config = read_config(args.config)
     if not (aircraft := config.resolve(config.file.aircraft)).exists():
-        write_aircraft(aircraft, _STARTER)
+        write_aircraft(aircraft, STARTER_AIRCRAFT)
         created.append(aircraft)
     if config.file.nodes.keys_file:
         keys = config.resolve(config.file.nodes.keys_file)

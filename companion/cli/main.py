@@ -7,6 +7,7 @@ from companion.cli.dispatch import dispatch
 COMMANDS = {
     "run": "the onboard service",
     "init": "create the config, an aircraft file and the node keys",
+    "doctor": "check an installation, and give the cure for each fault",
     "release": "give the autopilot its own speed back",
     "replay": "check that a recorded flight gives the same commands again",
     "node": "offer a folder of files as a ground node",

@@ -6,14 +6,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json
-from companion.service.config import read_config
+from companion.service.config import INSTALLED_CONFIG, read_config
 from companion.service.release import release
 
 EXAMPLE = "companion release --config /etc/uav-companion/companion.toml"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", type=Path, required=True, metavar="FILE", help="the service's config")
+    parser.add_argument(
+        "--config", type=Path, default=INSTALLED_CONFIG, metavar="FILE", help="default: %(default)s"
+    )
     parser.add_argument(
         "--force", action="store_true", help="also undo a speed or pause that may not be ours"
     )

@@ -70,6 +70,15 @@ class PowerLogger:
                 self._log.fixes.append(fix)
 
     @property
+    def has_sensor(self) -> bool:
+        return self._sampler is not None
+
+    @property
+    def current_a(self) -> float | None:
+        """The latest reading, sound or not: see `fault`."""
+        return self._sample.current_a if self._sample else None
+
+    @property
     def power_w(self) -> float | None:
         sample, fix = self._sample, self._fix
         if sample is None or sample.current_a is None or sample.flag not in (None, Flag.MISMATCH):

@@ -20,6 +20,7 @@ from hw.autopilot.settings import LinkSettings
 from hw.mqtt import BrokerSettings
 
 CONFIG_VERSION = 1
+INSTALLED_CONFIG = Path("/etc/uav-companion/companion.toml")
 _Port = Annotated[int, Meta(ge=1, le=65535)]
 _MAX_SECRET_BYTES = 4096
 
@@ -124,6 +125,14 @@ class Config:
     @property
     def memory_path(self) -> Path:
         return self.state_dir / "override.json"
+
+    @property
+    def input_paths(self) -> list[Path]:
+        """The config, and each file that it names."""
+        file, broker = self.file, self.file.broker
+        names = [file.aircraft, file.nodes.keys_file, file.nodes.preload, file.autopilot.signing_key_file]
+        names += [broker.password_file, broker.ca_file, broker.cert_file, broker.key_file]
+        return [self.path, *(self.resolve(name) for name in names if name)]
 
     def link_settings(self) -> LinkSettings:
         section, key = self.file.autopilot, None

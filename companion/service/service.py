@@ -22,6 +22,7 @@ from companion.service.memory import MemoryFile, read_memory
 from companion.service.setup import claim_state_dir, collect_settings, expected_nodes
 from companion.service.snapshot import snapshot
 from companion.service.status_page import StatusPage
+from companion.service.survey import SurveyServer
 from hw.autopilot.link import AutopilotLink, Severity
 from hw.autopilot.state import Fix
 from hw.systemd import Notifier
@@ -60,6 +61,7 @@ class Service:
         self._faults: list[str] = []
         self.status_json = b"{}"
         self._page = StatusPage(config.file.status, lambda: self.status_json)
+        self._surveys = SurveyServer(config, self.link, self._power, lambda: self._faults)
         self.on_actions: Callable[[Event, list[Action]], None] | None = None
 
     @property
@@ -71,8 +73,9 @@ class Service:
 
     async def run(self) -> None:
         link = asyncio.create_task(self.link.run())
+        servers = self._page.run(), self._surveys.run()
         rest = asyncio.create_task(
-            run_together(self.collector.run(), self._watch(), self._keep_house(), self._page.run())
+            run_together(self.collector.run(), self._watch(), self._keep_house(), *servers)
         )
         stopped = asyncio.create_task(self._stop.wait())
         self._notifier.ready()

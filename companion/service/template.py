@@ -1,10 +1,19 @@
-"""The commented config that `companion init` writes."""
+"""What `companion init` writes: a commented config, and an aircraft to start from."""
 
 import json
 from string import Template
 
+from companion.model.aircraft import Aircraft
+from companion.model.power import PolynomialPower
+
+# The 2 kg hexacopter of Shan et al. (2020), held to a modest speed until the user measures their own.
+STARTER_AIRCRAFT = Aircraft(
+    PolynomialPower((390.95, -13.196, 0.0391, 0.07)), max_speed_mps=10.0, max_accel_mps2=2.5
+)
+
 _TEXT = """\
 # uav-companion. Paths count from this file's folder. A commented value is the default, or an example.
+# Every key is in docs/config.md. After a change, restart the service and run `companion doctor`.
 version = 1
 name = "aircraft"             # in the status topic; give each aircraft of a fleet its own
 aircraft = "aircraft.json"    # power curve and limits; `companion fit` makes one for your aircraft
@@ -39,7 +48,7 @@ advisory = true               # plan and record, but command nothing; set to fal
 # flight_limit_s = 1200       # the most that all nodes together may delay a flight
 
 [jobs]
-# handler = "summary"         # computes a result for nodes that ask for one
+# handler = "companion.collect.handlers:summary"    # computes a result for nodes that ask for one
 # limit_s = 10
 
 [power]

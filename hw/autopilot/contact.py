@@ -10,7 +10,7 @@ from hw.autopilot.identity import Identity
 from hw.autopilot.mission_reader import MissionReader, is_route
 from hw.autopilot.rates import RateKeeper, wanted_rates_hz
 from hw.autopilot.settings import LinkSettings
-from hw.autopilot.state import AutopilotEvent, Fix, ForeignCommand, Status, Vehicle
+from hw.autopilot.state import AutopilotEvent, Fix, ForeignCommand, LinkView, Status, Vehicle
 from hw.autopilot.telemetry import Telemetry
 from hw.autopilot.wire import AUTOPILOT_COMPONENT, Counters, Message, Send, mavlink
 
@@ -84,6 +84,18 @@ class Contact:
         if self._progress_s < stale_before_s:
             return "the autopilot does not say which mission item it flies"
         return self._mission.problem
+
+    def view(self) -> LinkView:
+        return LinkView(
+            vehicle=self._vehicle,
+            armed=self._telemetry.status.armed,
+            has_position=time.monotonic() - self._position_s <= self._timeout_s,
+            current_a=self._telemetry.current_a,
+            rates_hz=dict(self.rates.observed_hz),
+            slow_hz=dict(self.rates.slow_hz),
+            mission=self._mission.items,
+            mission_problem=self._mission.problem,
+        )
 
     def work(self) -> None:
         self.identity.work()

@@ -17,10 +17,10 @@ class UnknownAutopilotError(Exception):
     """The text names the autopilot, and those that are known."""
 
     def __init__(self, name: str) -> None:
-        known = " and ".join(
+        known = " or ".join(
             f"{family} {old[0]}.{old[1]} to {new[0]}.{new[1]}" for family, (old, new) in _RELEASES.items()
         )
-        super().__init__(f"{name} is not supported; the known autopilots are {known}")
+        super().__init__(f"{name} is not supported; use {known}")
 
 
 _RELEASES = {Family.COPTER: ((4, 0), (4, 7)), Family.PLANE: ((4, 1), (4, 7))}

@@ -10,7 +10,7 @@ from hw.autopilot.commands import ATTEMPTS, CommandSlot
 from hw.autopilot.contact import DEFAULT_SPEED
 from hw.autopilot.identity import parameter_request
 from hw.autopilot.settings import LinkSettings
-from hw.autopilot.state import AutopilotEvent, ForeignCommand, Outcome, Vehicle
+from hw.autopilot.state import AutopilotEvent, ForeignCommand, LinkView, Outcome, Vehicle
 from hw.autopilot.station import Station
 from hw.autopilot.texts import Severity, TextQueue
 from hw.autopilot.transport import Transport, TransportError, open_transport
@@ -58,9 +58,8 @@ class AutopilotLink:
         """Unix time by the autopilot's GPS, as of its latest position report."""
         return self._station.clock.utc_s
 
-    def message_rates_hz(self) -> dict[str, float]:
-        """What arrived from the autopilot, by message name, over the last two seconds of its clock."""
-        return dict(self._station.contact.rates.observed_hz) if self._station.contact else {}
+    def view(self) -> LinkView:
+        return self._station.view()
 
     async def run(self) -> None:
         """Connects, and reconnects, until cancelled."""

@@ -38,6 +38,10 @@ class MissionReader:
         self._turns = itertools.count()
         self._sweep = itertools.count()
 
+    @property
+    def items(self) -> tuple[MissionItem, ...] | None:
+        return self._items
+
     def work(self) -> None:
         if self._items is not None:
             if self._probe.due():

@@ -28,7 +28,8 @@ class RateKeeper:
     def __init__(
         self, wanted_hz: Mapping[int, float], system: int, send: Send, clock: BootClock, counters: Counters
     ) -> None:
-        self.observed_hz: dict[str, float] = {}
+        self.observed_hz: dict[str, float] = {}  # of the messages asked for, by name
+        self.slow_hz: dict[str, float] = {}  # what was asked of those that fell short
         self._wanted_hz, self._system, self._send = wanted_hz, system, send
         self._clock, self._counters = clock, counters
         self._counts: Counter[int] = Counter()
@@ -38,7 +39,7 @@ class RateKeeper:
         self._asked = False
 
     def count(self, message_id: int) -> None:
-        if message_id in mavlink.mavlink_map:
+        if message_id in self._wanted_hz:
             self._counts[message_id] += 1
 
     def work(self) -> None:
@@ -48,7 +49,7 @@ class RateKeeper:
             self._silence.restart()
             self._measure(boot_s)
         elif self._silence.due():  # nothing that carries the boot clock is coming
-            self._asked, self._window_from_s, self.observed_hz = True, None, {}
+            self._asked, self._window_from_s, self.observed_hz, self.slow_hz = True, None, {}, {}
             for message_id in self._wanted_hz:
                 self._ask(message_id)
 
@@ -57,11 +58,12 @@ class RateKeeper:
             span_s = boot_s - self._window_from_s
             if span_s < _WINDOW_S:
                 return
-            self.observed_hz = {
-                mavlink.mavlink_map[key].msgname: n / span_s for key, n in self._counts.items()
-            }
+            self.slow_hz = {}
             for message_id, rate_hz in self._wanted_hz.items():
-                if self._counts[message_id] + 1 < _ENOUGH * rate_hz * span_s:  # one may straddle the edge
+                name, count = mavlink.mavlink_map[message_id].msgname, self._counts[message_id]
+                self.observed_hz[name] = count / span_s
+                if count + 1 < _ENOUGH * rate_hz * span_s:  # one may straddle the edge
+                    self.slow_hz[name] = rate_hz
                     self._ask(message_id)
         self._window_from_s = boot_s
         self._counts.clear()

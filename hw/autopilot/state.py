@@ -1,6 +1,6 @@
 """What the autopilot link reports. Plain data, so that decisions can be recorded and replayed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from hw.mission import MissionItem
@@ -75,6 +75,25 @@ class ForeignCommand:
 
     speed_mps: float | None = None
     pause: bool | None = None
+
+
+@dataclass(frozen=True)
+class LinkView:
+    """How far the link has got, for a diagnosis. Unlike events, it needs no GPS fix."""
+
+    is_open: bool = False
+    hears_vehicle: bool = False
+    reason: str = ""  # why it is not up
+    only_noise: bool = False  # bytes come, but no MAVLink
+    system: int | None = None
+    vehicle: Vehicle | None = None
+    armed: bool = False
+    has_position: bool = False
+    current_a: float | None = None
+    rates_hz: dict[str, float] = field(default_factory=dict)  # of the messages asked for, once measured
+    slow_hz: dict[str, float] = field(default_factory=dict)  # what was asked of those that fall short
+    mission: tuple[MissionItem, ...] | None = None
+    mission_problem: str = ""
 
 
 class Outcome(StrEnum):

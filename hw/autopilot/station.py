@@ -3,12 +3,13 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from hw.autopilot.clock import BootClock, Every
 from hw.autopilot.contact import FOREIGN_MESSAGES, Contact
 from hw.autopilot.firmware import UnknownAutopilotError, family_of
 from hw.autopilot.settings import GROUND_STATION_SYSTEM, LinkSettings
-from hw.autopilot.state import AutopilotEvent, LinkState, Mission, Rebooted
+from hw.autopilot.state import AutopilotEvent, LinkState, LinkView, Mission, Rebooted
 from hw.autopilot.wire import AUTOPILOT_COMPONENT, OWN_COMPONENT, Codec, Counters, Frame, Message, mavlink
 
 _HEARTBEAT = mavlink.MAVLINK_MSG_ID_HEARTBEAT
@@ -42,11 +43,21 @@ class Station:
         self._hint = ""  # the likely cause, should no heartbeat be accepted
         self._vehicle_signs = False
         self._state: LinkState | None = None
-        self._has_mission = False
+        self._has_mission = self._is_open = False
 
     @property
     def hears_vehicle(self) -> bool:
         return time.monotonic() - self._heartbeat_s <= self._settings.timeout_s
+
+    def view(self) -> LinkView:
+        return replace(
+            self.contact.view() if self.contact else LinkView(),
+            is_open=self._is_open,
+            hears_vehicle=self.hears_vehicle,
+            reason=self._state.reason if self._state else "",
+            only_noise=self._counters.garbage_bytes > 0 and self._counters.frames_in == 0,
+            system=self.system,
+        )
 
     def send(self, message: Message) -> None:
         self._write(self._codec.encode(message, self.system or _USUAL_SYSTEM))
@@ -96,10 +107,10 @@ class Station:
                 self._on_event(fix)
 
     def connected(self) -> None:
-        self._listening_since_s = time.monotonic()
+        self._listening_since_s, self._is_open = time.monotonic(), True
 
     def disconnected(self, reason: str) -> None:
-        self._heartbeat_s, self._refusal = -math.inf, ""
+        self._heartbeat_s, self._refusal, self._is_open = -math.inf, "", False
         self._end_contact(reason)
 
     def _on_heartbeat(self, frame: Frame) -> bool:
@@ -190,4 +201,4 @@ class Station:
                 f"check the wiring, that the autopilot's port runs MAVLink at {self._settings.baud} baud, "
                 "and the device name (the GPIO port of a Pi 5 is /dev/ttyAMA0)"
             )
-        return f"no heartbeat on {url}: {self._hint or cure}"
+        return f"no heartbeat on {url}: {self._hint}" if self._hint else f"no heartbeat on {url}; {cure}"

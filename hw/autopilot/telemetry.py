@@ -24,6 +24,10 @@ class Telemetry:
         self._battery: tuple[float | None, float | None, float | None] = (None, None, None)
         self._fix_s = self._airspeed_s = self._battery_s = -math.inf
 
+    @property
+    def current_a(self) -> float | None:
+        return self._battery[1]
+
     def on_heartbeat(self, message: Message) -> None:
         self.status = replace(
             self.status,

@@ -79,7 +79,7 @@ async def test_a_copter_obeys_in_auto_and_is_left_alone_in_rtl(real):
         assert await link.restore_speed(always) is Outcome.ACCEPTED
         await holds(watch, vehicle.own_speed_mps)
 
-        fix, rates_hz = watch.last(Fix), link.message_rates_hz()
+        fix, rates_hz = watch.last(Fix), link.view().rates_hz
         assert fix.height_m == pytest.approx(30, abs=1)
         assert 100 < fix.voltage_v * fix.current_a < 1000
         assert rates_hz["GLOBAL_POSITION_INT"] > 7
@@ -145,7 +145,7 @@ async def test_the_link_comes_back_after_a_reboot(real):
         await watch.ready()
         assert not watch.last(Status).armed
         assert watch.items[2:] == tuple(MISSION[2:])
-        await watch.until(lambda: watch.link.message_rates_hz().get("GLOBAL_POSITION_INT", 0) > 7)
+        await watch.until(lambda: watch.link.view().rates_hz.get("GLOBAL_POSITION_INT", 0) > 7)
         assert len(watch.all(Rebooted)) == 1
 
 

@@ -144,7 +144,7 @@ async def test_reverted_rates_are_asked_for_again_and_sound_ones_are_not():
     async with linked(autopilot) as watch:
         wanted = dict(autopilot.intervals_ms)
         await flight_time(autopilot, watch, 5)
-        assert watch.link.message_rates_hz()["GLOBAL_POSITION_INT"] == pytest.approx(10, abs=1)
+        assert watch.link.view().rates_hz["GLOBAL_POSITION_INT"] == pytest.approx(10, abs=1)
         asked = watch.link.counters.rate_requests
         await flight_time(autopilot, watch, 5)
         assert watch.link.counters.rate_requests == asked

@@ -1,0 +1,1 @@
+"""`companion doctor`: checks an installation, and gives the cure for each fault."""

@@ -1,0 +1,45 @@
+"""The result of one check."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    WARN = "warn"  # it works, but not as well or as safely as it should
+    FAIL = "fail"
+    SKIP = "skip"  # it cannot be judged now
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    status: Verdict
+    detail: str
+    cure: str | None = None
+
+
+@dataclass(frozen=True)
+class Check:
+    """Makes findings under one name."""
+
+    name: str
+
+    def ok(self, detail: str) -> Finding:
+        return Finding(self.name, Verdict.OK, detail)
+
+    def skip(self, detail: str) -> Finding:
+        return Finding(self.name, Verdict.SKIP, detail)
+
+    def warn(self, detail: str, cure: str) -> Finding:
+        return Finding(self.name, Verdict.WARN, detail, cure)
+
+    def fail(self, detail: str, cure: str) -> Finding:
+        return Finding(self.name, Verdict.FAIL, detail, cure)
+
+    def fail_with(self, message: object, otherwise: str) -> Finding:
+        """Our errors read "cause; cure". `otherwise` is the cure for one that gives none."""
+        cause, _, cure = str(message).rpartition("; ")
+        if not cause or cure.startswith("found "):
+            return self.fail(str(message), otherwise)
+        return self.fail(cause, cure)
