@@ -1,0 +1,108 @@
+"""A flight's energy: measured, predicted by the power curve, and the least that could have done."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from companion.control.settings import ControlSettings
+from companion.errors import InputError
+from companion.model.geo import travel
+from companion.model.node import Node, Stretch
+from companion.model.plan import Plan
+from companion.model.route import Route, Waypoint
+from companion.model.scenario import Scenario
+from companion.report.flight.nodes import NodeStory
+from companion.report.flight.trace import GAP_S, Trace
+from companion.schedule import plan
+
+DETAILED_NODES = 150  # with more, the ideal takes one pass of each node, and no jobs, deadlines or wind
+_COURSE_STEP_DEG = 15.0
+_MOST_LEGS = 400
+
+
+@dataclass(frozen=True)
+class Energy:
+    predicted_j: float
+    measured_j: float | None
+    measured_share: float = 1.0  # of the time
+    ideal_j: float | None = None
+    stop_and_hover_j: float | None = None
+    all_nodes_j: float | None = None  # the ideal, had every node in reach been served
+
+
+def spent(trace: Trace, part: slice) -> Energy:
+    """Where power was not measured, the curve stands in, scaled as it compares with the rest."""
+    steps_s = np.diff(trace.time_s[part])
+    predicted_j, measured_j = (
+        steps_s * (watts[part][1:] + watts[part][:-1]) / 2 for watts in (trace.predicted_w, trace.power_w)
+    )
+    known = np.isfinite(measured_j) & (steps_s <= GAP_S)
+    share = float(steps_s[known].sum() / steps_s.sum())
+    if share < 0.5 or measured_j[known].sum() <= 0:
+        return Energy(float(predicted_j.sum()), None, share)
+    scale = measured_j[known].sum() / (predicted_j[known].sum() or np.inf)
+    total_j = measured_j[known].sum() + scale * predicted_j[~known].sum()
+    return Energy(float(predicted_j.sum()), float(total_j), share)
+
+
+class Hindsight:
+    """Plans for the path that was really flown, with every node known from the start."""
+
+    def __init__(
+        self, settings: ControlSettings, trace: Trace, part: slice, nodes: Sequence[NodeStory]
+    ) -> None:
+        self._trace, self._start_m = trace, float(trace.flown_m[part][0])
+        self._nodes = [story for story in nodes if story.passes_s or story.bursts_s]
+        self.detailed = len(self._nodes) <= DETAILED_NODES
+        aircraft = replace(settings.aircraft, max_accel_mps2=None)
+        self._scenario = Scenario(aircraft, float(trace.flown_m[part][-1] - self._start_m), [])
+        if settings.wind.speed_mps and self.detailed and self._scenario.length_m > 1:
+            self._scenario = replace(self._scenario, route=_courses(trace, part), wind=settings.wind)
+
+    def plan(self, algorithm: str, everything: bool = False) -> Plan | None:
+        """For the data that was collected, or else for all that was on offer."""
+        nodes = [node for story in self._nodes if (node := self._demand(story, everything))]
+        try:
+            return plan(replace(self._scenario, nodes=nodes), algorithm)
+        except InputError:
+            return None
+
+    def _demand(self, story: NodeStory, everything: bool) -> Node | None:
+        report, stretches = story.report, self._stretches(story)
+        if report is None or report.rate_bytes_per_s <= 0 or not stretches:
+            return None
+        taken_s = (
+            sum(end_s - start_s for start_s, end_s in story.bursts_s) + 0.5
+        )  # the first batch's own time
+        transfer_s = min(story.stored_bytes / report.rate_bytes_per_s, taken_s)  # it may beat its claim
+        transfer_s += everything * report.bytes_waiting / report.rate_bytes_per_s
+        if not self.detailed:
+            return Node(story.id, (max(stretches, key=lambda span: span[1] - span[0]),), transfer_s)
+        whole = transfer_s > 0 and (everything or story.finished_s is not None)
+        deadline_s = report.deadline_s if whole and story.standing == "served" else None
+        return Node(story.id, stretches, transfer_s, report.compute_s * whole, deadline_s)
+
+    def _stretches(self, story: NodeStory) -> tuple[Stretch, ...]:
+        """Where it was in range, or showed that it was by sending."""
+        merged: list[Stretch] = []
+        for span_s in sorted([*story.passes_s, *story.bursts_s]):
+            start_m, end_m = (self._trace.flown_at(time_s) - self._start_m for time_s in span_s)
+            if merged and start_m <= merged[-1][1]:
+                start_m, end_m = merged[-1][0], max(merged.pop()[1], end_m)
+            merged.append((start_m, end_m))
+        return tuple(span for span in merged if span[1] >= 0 and span[0] <= self._scenario.length_m)
+
+
+def _courses(trace: Trace, part: slice) -> Route:
+    """A route with the lengths and directions of the path, which is all that the wind's cost depends on."""
+    flown_m = trace.flown_m[part]
+    step_m = (flown_m[-1] - flown_m[0]) / _MOST_LEGS
+    middles = np.searchsorted(flown_m, flown_m[0] + step_m * (np.arange(_MOST_LEGS) + 0.5))
+    courses_deg = trace.course_deg[part][middles]
+    turns = np.flatnonzero(np.diff(np.round(courses_deg / _COURSE_STEP_DEG) % (360 / _COURSE_STEP_DEG))) + 1
+    points = [Waypoint(*trace.origin)]
+    for leg_deg in np.split(courses_deg, turns):
+        course_deg = float(np.degrees(np.angle(np.exp(1j * np.radians(leg_deg)).sum())))
+        points.append(Waypoint(*travel(points[-1].lat, points[-1].lon, course_deg, step_m * len(leg_deg))))
+    return Route(points)

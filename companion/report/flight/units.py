@@ -1,0 +1,28 @@
+"""Quantities as people read them."""
+
+
+def clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(max(time_s, 0.0)), 60)
+    return f"{minutes}:{seconds:02}" if minutes < 60 else f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def size(count: float) -> str:
+    for unit in ("B", "kB", "MB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:,.1f} GB"
+
+
+def length(length_m: float) -> str:
+    return (
+        f"{length_m:.0f} m" if length_m < 999.5 else f"{length_m / 1000:,.{2 if length_m < 1e4 else 1}f} km"
+    )
+
+
+def watt_hours(energy_j: float) -> str:
+    return f"{energy_j / 3600:,.{2 if energy_j < 36_000 else 1}f} Wh"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
