@@ -9,6 +9,7 @@ COMMANDS = {
     "init": "create the config, an aircraft file and the node keys",
     "doctor": "check an installation, and give the cure for each fault",
     "release": "give the autopilot its own speed back",
+    "report": "one HTML page for a flight",
     "replay": "check that a recorded flight gives the same commands again",
     "node": "offer a folder of files as a ground node",
     "keys": "make the keys that nodes share with the aircraft",

@@ -24,6 +24,7 @@ from companion.model.aircraft import Wind
 from companion.model.mission import flown_route
 from companion.model.reach import node_on_route
 from companion.model.scenario import Scenario
+from companion.report.flight import REPORT_NAME, review_flight, write_report
 from companion.schedule.validate import check_number, check_scenario
 from companion.service.service import Service
 from sitl.flight.options import FlightOptions
@@ -54,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="at most this many times real time (default: 50; 5 with --page)",
     )
-    add("--out", type=Path, metavar="DIR", help="keep the flight's record and the collected data here")
+    add("--out", type=Path, metavar="DIR", help="keep the flight's record, its report and the data here")
     add("--mission", type=Path, metavar="FILE", help="fly this mission file in place of the scenario's route")
     add("--page", action="store_true", help="serve the status page, and print its address")
     add("--open", action="store_true", help="the same, and open it in a browser")
@@ -188,6 +189,7 @@ def _keep(result: FlightResult, folder: Path, out: Path) -> FlightResult:
     write_whole(out / _RESULT_NAME, json.dumps(asdict(kept), indent=2) + "\n")
     for path in (*Path(result.flight).iterdir(), folder / "state" / "data.sqlite"):
         shutil.copy(path, out)
+    write_report(review_flight(out), out / REPORT_NAME)
     return kept
 
 
@@ -206,4 +208,5 @@ def _summary(result: FlightResult) -> list[str]:
     ):
         if other_j:
             lines.append(f"  {result.energy_j / other_j:.3f} × {name} ({other_j / 3600:.1f} Wh on paper)")
-    return [*lines, f"Record: {result.flight}"] if result.flight else lines
+    kept = [f"Record: {result.flight}", f"Report: {Path(result.flight) / REPORT_NAME}"]
+    return [*lines, *kept] if result.flight else lines
