@@ -41,7 +41,8 @@ class Agenda:
             if not later_s:
                 late = node.deadline_s is None or name in self.unserved
                 deadline_s = math.inf if late else (node.deadline_s or 0) - time_s
-                visit = replace(visit, transfer_s=cautious_s, compute_s=node.compute_s, deadline_s=deadline_s)
+                after_s = node.compute_s + by_name[name].in_hand_s
+                visit = replace(visit, transfer_s=cautious_s, compute_s=after_s, deadline_s=deadline_s)
             visits.append(visit)
         return visits
 
@@ -109,7 +110,14 @@ def without_the_unreachable(
 ) -> Agenda:
     """For an aircraft that cannot stop: keep, by priority, what it can serve at its least speed."""
     nodes = {demand.node.id: demand.node for demand in demands}
-    likely = [replace(v, transfer_s=min(v.transfer_s, nodes[v.node].transfer_s)) for v in visits]
+    likely = [
+        replace(
+            visit,
+            transfer_s=min(visit.transfer_s, nodes[visit.node].transfer_s),
+            compute_s=min(visit.compute_s, nodes[visit.node].compute_s),
+        )
+        for visit in visits
+    ]
     slowest = Forecast(motion, track, np.zeros((1, 1)), np.full((1, 1), least_mps))
     kept: list[int] = []
     lost = set()

@@ -5,28 +5,35 @@ from collections.abc import Sequence
 from companion.control.forecast import Visit
 from companion.control.motion import Motion
 
-_RESUME_SPARE_S = 0.8  # more than it takes to pause, so that the two do not alternate
+_RESUME_SPARE_S = 0.6  # more than it takes to pause, so that the two do not alternate
 _STOP_SHARE = 0.45  # near the middle of a range, both braking and leaving are spent receiving
+_HOLDING_MPS = 2.0  # the setpoint also limits how fast the aircraft returns to where it should stand
+_FIRMER = (1.0, 0.8, 0.65)  # of the present speed: up to about 1.5 × the autopilot's acceleration
+_SLIDE_M = 2.0
 
 
-def must_pause(motion: Motion, visits: Sequence[Visit], spares_s: Sequence[float]) -> bool:
-    """`spares_s` is each visit's time left in range once done, if the aircraft flies on."""
+def pause_for(motion: Motion, visits: Sequence[Visit], spares_s: Sequence[float]) -> Visit | None:
+    """The visit to stand still for. `spares_s` is each one's time left in range once done, if we fly on."""
     least_s = _RESUME_SPARE_S if motion.paused else 0.0
     short = [visit for visit, spare_s in zip(visits, spares_s, strict=True) if spare_s < least_s]
     if not short:
-        return False
+        return None
     first = min(short, key=lambda visit: visit.end_m)
     if motion.paused:
-        return motion.stop_m() >= first.start_m
+        return first if first.start_m <= max(motion.stop_m(), 0.0) else None
     if motion.setpoint_mps < motion.curve_mps - 0.5 and motion.settle_m() < first.trusted_end_m - 1:
-        return False  # the ramp under way will do most of the braking
-    return motion.stop_m() >= first.start_m + _STOP_SHARE * (first.end_m - first.start_m)
+        return None  # the ramp under way will do most of the braking
+    stop_m = motion.stop_m(_setpoints_mps(motion)[0])
+    return first if stop_m >= first.start_m + _STOP_SHARE * (first.end_m - first.start_m) else None
 
 
-def gentle_setpoint_mps(motion: Motion) -> float | None:
-    """The setpoint to send before a pause, if the present one would make it violent.
+def pause_setpoint_mps(motion: Motion, visit: Visit) -> float:
+    """The setpoint sets how hard a pause brakes: the gentlest that stops in range, or else the firmest."""
+    choices = _setpoints_mps(motion)
+    return next((mps for mps in choices if motion.stop_m(mps) < visit.trusted_end_m - _SLIDE_M), choices[-1])
 
-    A pause takes setpoint / acceleration seconds, however fast the aircraft is still moving.
-    """
-    fastest_mps = max(motion.curve_mps, motion.ramp.to_mps, motion.measured_mps)
-    return fastest_mps if motion.setpoint_mps < min(0.8 * fastest_mps, fastest_mps - 1) else None
+
+def _setpoints_mps(motion: Motion) -> list[float]:
+    speed_mps = max(motion.curve_mps, motion.measured_mps)
+    lowered = [max(round(share * speed_mps, 2), _HOLDING_MPS) for share in _FIRMER]
+    return [motion.setpoint_mps, *lowered] if motion.setpoint_mps >= 0.9 * lowered[0] else lowered

@@ -9,8 +9,9 @@ from companion.model.node import NodeReport, Stretch
 from hw.autopilot.state import Fix
 
 QUIET_S = 2.5  # granted for this long without a byte: something is wrong
-_PRIOR_S = 1.0  # the expected rate counts for this much measuring
+_PRIOR_S = 2.0  # the expected rate counts for this much measuring
 _MEMORY_S = 8.0
+_BATCH_S = 0.3  # bytes are reported at least this often on a clean link
 _TRUSTED_S = 2.0
 
 
@@ -28,6 +29,7 @@ class Contact:
     stored_bytes: int = 0
     flowing: bool = False  # bytes have come since the grant
     reach_m: float = math.inf  # the radius that it has shown, where that is less than it claims
+    longest_gap_s: float = 0.0  # between batches, lately
     _sample_s: float = 0.0
     _sample_bytes: float = 0.0
     _mapped: tuple[Course, float, object, tuple[Stretch, ...]] | None = None
@@ -45,14 +47,26 @@ class Contact:
 
     def transfer_s(self, expected_share: float) -> float:
         claimed = self.report.rate_bytes_per_s
-        rate = (self._sample_bytes + _PRIOR_S * expected_share * claimed) / (self._sample_s + _PRIOR_S)
-        return self.report.bytes_waiting / max(rate, claimed / 100)
+        overdue_s = max(self.quiet_s - _BATCH_S, 0.0) * self.flowing
+        known_bytes = self._sample_bytes + _PRIOR_S * expected_share * claimed
+        rate = known_bytes / (self._sample_s + overdue_s + _PRIOR_S)
+        left_s = self.report.bytes_waiting / max(rate, claimed / 100)
+        return left_s - min(self.quiet_s * self.flowing, _BATCH_S, left_s / 2)  # some is on its way
+
+    @property
+    def unsteady_s(self) -> float:
+        """Time to keep in hand for a link that comes and goes."""
+        return min(3 * max(self.longest_gap_s - _BATCH_S, 0.0), 2.5)
 
     def hear(self, report: NodeReport, time_s: float) -> None:
         gained = report.bytes_stored - self.report.bytes_stored if self.heard_s is not None else 0
         if gained > 0:
             self.stored_bytes += gained
-            self._sample_bytes += gained * self.flowing  # the first batch only starts the clock
+            if self.flowing:  # the first batch only starts the clock
+                fade = math.exp(-self.quiet_s / _MEMORY_S)
+                self._sample_s = self._sample_s * fade + self.quiet_s
+                self._sample_bytes = self._sample_bytes * fade + gained
+                self.longest_gap_s = max(self.longest_gap_s * fade**0.25, self.quiet_s)
             self.flowing, self.quiet_s = True, 0.0
         self.report, self.heard_s = report, time_s
         self.finished |= self.stored_bytes > 0 and not self.wants
@@ -64,9 +78,6 @@ class Contact:
             self.quiet_s = max(self.computed_s - self.report.compute_s, 0.0)
         elif granted:
             self.quiet_s += dt_s
-        if granted and self.flowing:
-            fade = math.exp(-dt_s / _MEMORY_S)
-            self._sample_s, self._sample_bytes = self._sample_s * fade + dt_s, self._sample_bytes * fade
         self.flowing &= granted
         self.held_s += dt_s * (granted or computing)
 

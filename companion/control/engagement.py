@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 GRACE_S = 1.5
+RETURNING = "returning to launch"
 
 
 class State(StrEnum):
@@ -34,7 +35,7 @@ def decide(now: Situation, troubled_s: float) -> tuple[State, str]:
         (not now.link_up, "no link to the autopilot"),
         (not now.armed, "not armed"),
         (not now.auto, "not in AUTO"),
-        (now.returning, "returning to launch"),
+        (now.returning, RETURNING),
         (now.advisory, "advisory mode"),
         (now.item_unknown, "the mission is not known"),
     ):

@@ -11,7 +11,7 @@ from companion.control.motion import LATENCY_S, Motion
 from companion.control.ramp import Dynamics
 from companion.model.power import Floats
 
-_DOUBT = 0.05
+_DOUBT = 0.04
 _SLOW_MPS = 3.0  # below this a waypoint's braking is too short to matter
 
 
@@ -77,7 +77,7 @@ class Forecast:
         ramps_m = (ground_mps[:, :-1] + ground_mps[:, 1:]) * (waits_s + straights_s / 2)
 
         phase_s = min(motion.phase_s, ramp.duration_s)
-        start_m = -ramp.distance_m(phase_s) - track.drift_mps * phase_s
+        start_m = -ramp.distance_m(phase_s) - track.drift_mps * phase_s - motion.lead_m
         idle_s = np.column_stack([np.zeros(rows), holds_s])
         idle_s[:, 1] += np.maximum(LATENCY_S - (2 * waits_s[:, 0] + straights_s[:, 0] - phase_s), 0)
         at_m = start_m + ramps_m[:, 0]
@@ -102,11 +102,24 @@ class Forecast:
 
     def arrival_s(self, places_m: Floats) -> Floats:
         """When each flight reaches each place; now, for one that is behind."""
+        return self._with_resume_s(self._target_arrival_s(places_m) * (places_m > 0))
+
+    def departure_s(self, places_m: Floats) -> Floats:
+        """The same, but sliding past a place at the end of a slowdown counts as reaching it."""
+        ends_s = self._knots_s[:, None, 2::2]
+        slide_m = self._motion.dynamics.overshoot_m(self.levels_mps[:, :-1], self.levels_mps[:, 1:])
+        past = ((self._knots_m[:, 2::2] + slide_m)[:, None, :] > places_m[None, :, None]) & (ends_s > 0)
+        slid_s = np.where(past, ends_s, np.inf).min(axis=2)
+        return self._with_resume_s(np.minimum(self._target_arrival_s(places_m), slid_s))
+
+    def _target_arrival_s(self, places_m: Floats) -> Floats:
         knot = np.maximum((self._knots_m[:, None, :] <= places_m[None, :, None]).sum(axis=2) - 1, 0)
         row = np.arange(len(knot))[:, None]
         speed_mps, left_m = self.knots_mps[row, knot], places_m - self._knots_m[row, knot]
         there_mps = np.sqrt(np.maximum(speed_mps**2 + 2 * self._accels_mps2[row, knot] * left_m, 0))
-        curve_s: Floats = np.maximum(self._knots_s[row, knot] + 2 * left_m / (speed_mps + there_mps), 0)
+        return np.asarray(np.maximum(self._knots_s[row, knot] + 2 * left_m / (speed_mps + there_mps), 0))
+
+    def _with_resume_s(self, curve_s: Floats) -> Floats:
         scale, rate_hz = self._motion.scale, self._motion.scale_rate_hz
         if scale == 1:
             return curve_s
@@ -120,9 +133,9 @@ class Workload:
 
     def __init__(self, visits: Sequence[Visit]) -> None:
         self.visits = visits
-        starts_m = np.array([max(visit.start_m, 0.0) for visit in visits])
+        self._starts_m = starts_m = np.array([max(visit.start_m, 0.0) for visit in visits])
         transfers_s = np.array([visit.transfer_s for visit in visits])
-        self._places_m = np.concatenate([starts_m, [visit.trusted_end_m for visit in visits]])
+        self._ends_m = np.array([visit.trusted_end_m for visit in visits])
         self._computes_s = np.array([visit.compute_s for visit in visits])
         self.deadlines_s = np.array([visit.deadline_s for visit in visits])
         # Row i, column j: the work that comes in range no sooner than i and goes no later than j.
@@ -132,6 +145,6 @@ class Workload:
 
     def timing_s(self, forecast: Forecast) -> tuple[Floats, Floats]:
         """For each flight and visit: when it is done, and the time then left in range."""
-        enters_s, leaves_s = np.hsplit(forecast.arrival_s(self._places_m), 2)
+        enters_s, leaves_s = forecast.arrival_s(self._starts_m), forecast.departure_s(self._ends_m)
         done_s = (enters_s[:, :, None] + self._work_s).max(axis=1) + self._computes_s
         return done_s, leaves_s - done_s

@@ -38,7 +38,7 @@ class Guidance:
         if paused:
             self.motion.paused, self.motion.scale = True, min(self.speed_mps / setpoint_mps, 1.0)
         else:
-            self.motion.start_leg(0.0, 0.0)
+            self.motion.start_leg(0.0)
         self._speed = SpeedController(settings, self.motion)
         self.agenda = Agenda()
         self.visits: list[Visit] = []
@@ -67,11 +67,15 @@ class Guidance:
         return left_m < 0.5 or self._closing_in
 
     @property
+    def _along_mps(self) -> float:
+        fix, course_rad = self._fix, math.radians(self._progress.leg.course_deg)
+        return fix.north_mps * math.cos(course_rad) + fix.east_mps * math.sin(course_rad)
+
+    @property
     def _ground_mps(self) -> float:
         """Zero when moving backwards, as a copter does after overshooting a hard slowdown."""
-        fix, course_rad = self._fix, math.radians(self._progress.leg.course_deg)
-        forwards = fix.north_mps * math.cos(course_rad) + fix.east_mps * math.sin(course_rad) > 0
-        return math.hypot(fix.north_mps, fix.east_mps) if forwards or self._vehicle.fixed_wing else 0.0
+        forwards = self._along_mps > 0 or self._vehicle.fixed_wing
+        return math.hypot(self._fix.north_mps, self._fix.east_mps) if forwards else 0.0
 
     @property
     def _track(self) -> Track:
@@ -85,14 +89,14 @@ class Guidance:
         )
         same_course = progress.course is before.course
         flown_m = progress.position_m - before.position_m if same_course else self._ground_mps * dt_s
-        self._speed.advance(dt_s, flown_m, self.speed_mps)
+        self._speed.advance(dt_s, flown_m, self.speed_mps or self._along_mps)
         moving = self._ground_mps > 0.15 or self.motion.scale < 1 or self.motion.curve_mps < 1
         self.still_s = 0.0 if moving else self.still_s + dt_s
         if progress.waypoint != before.waypoint:
             turn_deg = abs((progress.leg.course_deg - before.leg.course_deg + 180) % 360 - 180)
             rising_m = self.motion.dynamics.distance_m(0, self.speed_mps)
             blended = turn_deg < _SHALLOW_DEG and self.speed_mps > 3
-            self.motion.start_leg(progress.position_m - progress.leg.start_m, rising_m if blended else 0.0)
+            self.motion.start_leg(rising_m if blended else 0.0)
         if progress.waypoint != before.waypoint or not same_course:
             self._planned_for, self._closing_in = [""], False
 

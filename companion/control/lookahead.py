@@ -106,7 +106,7 @@ def _costs_j(motion: Motion, track: Track, envelope: Envelope, workload: Workloa
     energy_j = (forecast.spans_s * (ends_w[:, :-1] + 4 * middles_w + ends_w[:, 1:]) / 6).sum(axis=1)
 
     done_s, spare_s = workload.timing_s(forecast)
-    wanted_s = np.minimum(1.0 + 0.04 * done_s, 2.5)
+    wanted_s = np.minimum(0.4 + 0.03 * done_s, 2.0)
     price = _THIN_MARGIN * np.maximum(wanted_s - spare_s, 0) + _PAUSE * np.clip(-2 * spare_s, 0, 1)
     price += _LATE * np.maximum(done_s + wanted_s - workload.deadlines_s, 0)
     asked_mps = np.column_stack([np.full(len(flights), motion.setpoint_mps), flights[:, :, 1]])

@@ -93,6 +93,10 @@ class Memory:
     pause_place: PausePlace | None = None
     delay_s: float = 0.0  # that nodes have cost this flight
 
+    @property
+    def in_force(self) -> bool:
+        return self.setpoint_mps is not None or self.paused
+
 
 @dataclass(frozen=True)
 class Stop:

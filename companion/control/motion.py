@@ -1,17 +1,18 @@
-"""Our belief about the speed curve inside the autopilot, corrected by measured motion.
+"""Our belief about the target that the autopilot moves along the route, corrected by measured motion.
 
-Every correction errs on the fast side: an aircraft slower than we think loses energy, never data.
+The autopilot does not report that target, so we move a copy by the same rules. Every correction errs on the
+fast side: an aircraft slower than we think loses energy, never data.
 """
 
 import math
 
 from companion.control.ramp import Dynamics, Ramp
 
-LATENCY_S = 0.45  # from our decision to the airframe following it
-_PAUSE_LAG_S = 0.15  # a pause is itself smoothed
-_FASTER_MPS = 0.7  # beyond the position controller's usual error
-_GIVE_UP_S = 2.0  # a ramp this far behind has been ignored or cut short
-_AHEAD_M = 2.0
+LATENCY_S = 0.2  # from our decision to the autopilot acting on it
+_PAUSE_LAG_S = 0.3  # a pause is itself smoothed
+_FASTER_MPS = 1.6  # beyond the position controller's usual error
+_GIVE_UP_S = 1.5  # a belief that has been wrong for this long is dropped
+_MAX_LEAD_M = 9.0
 
 
 class Motion:
@@ -25,7 +26,10 @@ class Motion:
         self.paused = False
         self.scale = 1.0  # a pause slows the curve's own time to zero, and leaves its shape alone
         self.locked_m = 0.0  # how much further a queued change must wait
+        self.lead_m = 0.0  # how far the aircraft is ahead of its target
         self.measured_mps = speed_mps
+        self._scale_hz = 0.0
+        self._keeping_up = 1.0  # the curve's time also slows while the aircraft trails it
         self._begin(speed_mps, speed_mps)
 
     @property
@@ -49,32 +53,34 @@ class Motion:
             self.ramp = Ramp(self.dynamics, self.ramp.from_mps, end_mps)
         self._begin_queued(-LATENCY_S)
 
-    def start_leg(self, flown_m: float, locked_m: float) -> None:
+    def start_leg(self, locked_m: float) -> None:
         """Each leg has a curve of its own, which rises from rest to the setpoint."""
         if self.dynamics.jerk_mps3 is None:
             return
         self._begin(0.0, max(self.setpoint_mps, self.measured_mps))
         self.phase_s = self.ramp.phase_at_speed_s(self.measured_mps) if self.measured_mps > 0.5 else 0.5
-        self._flown_m = max(flown_m, self.ramp.distance_m(self.phase_s))
-        self.locked_m = locked_m
+        self.locked_m, self.lead_m, self._keeping_up = locked_m, 0.0, 1.0
 
     def advance(self, dt_s: float, flown_m: float, measured_mps: float) -> None:
-        self.measured_mps = measured_mps
-        step = self.scale_rate_hz * dt_s
-        self.scale = max(self.scale - step, 0.0) if self.paused else min(self.scale + step, 1.0)
+        """`measured_mps` is negative while the aircraft flies back to a target that it overshot."""
+        self.measured_mps = max(measured_mps, 0.0)
+        wanted_hz = -self.scale_rate_hz if self.paused else self.scale_rate_hz
+        self._scale_hz += (wanted_hz - self._scale_hz) * dt_s / (_PAUSE_LAG_S + dt_s)
+        self.scale = min(max(self.scale + self._scale_hz * dt_s, 0.0), 1.0)
+        self._scale_hz *= 0 < self.scale < 1
         if self.dynamics.jerk_mps3 is None:
-            self._begin(measured_mps if self.scale == 1 else self.setpoint_mps)
+            self._begin(self.measured_mps if self.scale == 1 else self.setpoint_mps)
             return
+        asked_mps = self.curve_mps * self.scale
+        able = min(max(0.05 + (measured_mps + self.lead_m) / asked_mps, 0.0), 1.0) if asked_mps else 1.0
+        memory_s = self.dynamics.accel_mps2 / self.dynamics.jerk_mps3
+        self._keeping_up += (able - self._keeping_up) * min(dt_s / memory_s, 1.0)
+        curve_s = dt_s * self.scale * self._keeping_up
+        self.lead_m = min(max(self.lead_m + flown_m - self.ahead_m(curve_s), -_MAX_LEAD_M), _MAX_LEAD_M)
+        self.phase_s += curve_s
         self.locked_m = max(self.locked_m - flown_m, 0.0)
-        self._flown_m += flown_m
-        # The curve is tied to the ground: a pause, wind or a lean limit slows its time with the aircraft.
-        if not self.ramp_left_s or self.ramp.distance_m(self.phase_s) <= self._flown_m + _AHEAD_M:
-            self.phase_s += dt_s * self.scale
         self._begin_queued(0.0)
-        if measured_mps > self.curve_mps + _FASTER_MPS:
-            self._catch_up(dt_s)
-        elif not self.ramp_left_s:
-            self._behind_s = 0.0
+        self._correct(dt_s, measured_mps)
 
     @property
     def scale_rate_hz(self) -> float:
@@ -84,37 +90,51 @@ class Motion:
         return self.ramp.distance_m(self.phase_s + curve_s) - self.ramp.distance_m(self.phase_s)
 
     def settle_m(self) -> float:
-        """Distance until the curve has reached the setpoint."""
-        return max(self.ahead_m(self.ramp_left_s), self.locked_m * self.queued) + self.dynamics.distance_m(
-            self.ramp.to_mps, self.setpoint_mps
-        )
+        """Distance until the aircraft has come down to the setpoint."""
+        ramp, setpoint_mps = self.ramp, self.setpoint_mps
+        ramps_m = max(self.ahead_m(self.ramp_left_s), self.locked_m * self.queued)
+        ramps_m += self.dynamics.distance_m(ramp.to_mps, setpoint_mps) - self.lead_m
+        return ramps_m + float(self.dynamics.overshoot_m(max(ramp.from_mps, ramp.to_mps), setpoint_mps))
 
-    def stop_m(self) -> float:
-        """Distance to a standstill if we pause now."""
+    def stop_m(self, setpoint_mps: float | None = None) -> float:
+        """Where a pause now leaves the aircraft. It takes setpoint / acceleration seconds, at any speed."""
         lag_s = _PAUSE_LAG_S + (0.0 if self.paused else LATENCY_S)
-        setpoint_mps = max(self.setpoint_mps, self.curve_mps)
-        curve_s = self.scale * (self.scale * setpoint_mps / (2 * self.dynamics.accel_mps2) + lag_s)
-        return max(self.ahead_m(curve_s), pause_distance_m(self.dynamics, self.measured_mps, lag_s))
+        stopping_s = self.scale * (setpoint_mps or self.setpoint_mps) / self.dynamics.accel_mps2
+        curve_m = self.ahead_m(self.scale * (stopping_s / 2 + lag_s))
+        return max(curve_m, self.measured_mps * (stopping_s / 2 + lag_s * self.scale)) - self.lead_m
 
     def _begin(self, from_mps: float, to_mps: float | None = None, phase_s: float = 0.0) -> None:
         self.ramp = Ramp(self.dynamics, from_mps, from_mps if to_mps is None else to_mps)
         self.phase_s = phase_s
-        self._flown_m = from_mps * phase_s
-        self._behind_s = 0.0
+        self._behind_s = self._early_s = 0.0
 
     def _begin_queued(self, phase_s: float) -> None:
         ready = self.phase_s - phase_s >= self.ramp.duration_s and not self.locked_m and not self.in_doubt
         if self.queued and ready and self.dynamics.jerk_mps3:
             self._begin(self.ramp.to_mps, self.setpoint_mps, phase_s)
 
+    def _correct(self, dt_s: float, measured_mps: float) -> None:
+        curve_mps = self.curve_mps
+        if measured_mps > curve_mps + _FASTER_MPS:
+            self._catch_up(dt_s)
+        elif not self.ramp_left_s:
+            self._behind_s = 0.0
+            if abs(measured_mps - curve_mps * self.scale) < 0.05 + 0.03 * curve_mps:
+                self.lead_m *= math.exp(-dt_s)  # it holds its target's speed, so it has reached it
+        arrived = measured_mps < self.setpoint_mps + 0.5 < curve_mps - _FASTER_MPS and self.scale == 1
+        self._early_s = self._early_s + dt_s if arrived else 0.0
+        if self._early_s > _GIVE_UP_S:  # the curve never got as fast as we thought
+            self._begin(self.setpoint_mps)
+            self.lead_m = self.locked_m = 0.0
+
     def _catch_up(self, dt_s: float) -> None:
+        self.lead_m = min(self.lead_m, 2.0)
         ramp, speed_mps = self.ramp, self.measured_mps - _FASTER_MPS
         rising = ramp.to_mps > ramp.from_mps
         if self.ramp_left_s and speed_mps <= max(ramp.from_mps, ramp.to_mps):
             phase_s = ramp.phase_at_speed_s(speed_mps)
             self._behind_s += 0.0 if rising else self.phase_s - phase_s
             self.phase_s = phase_s
-            self._flown_m = max(self._flown_m, ramp.distance_m(phase_s))
         else:
             self._behind_s += dt_s * math.ceil(speed_mps - self.curve_mps)
         if self._behind_s > _GIVE_UP_S:
@@ -122,5 +142,5 @@ class Motion:
             self.setpoint_mps, self.in_doubt = self.measured_mps, True
 
 
-def pause_distance_m(dynamics: Dynamics, speed_mps: float, lag_s: float = _PAUSE_LAG_S + LATENCY_S) -> float:
-    return speed_mps * (speed_mps / (2 * dynamics.accel_mps2) + lag_s)
+def pause_distance_m(dynamics: Dynamics, speed_mps: float) -> float:
+    return speed_mps * (speed_mps / (2 * dynamics.accel_mps2) + _PAUSE_LAG_S + LATENCY_S)

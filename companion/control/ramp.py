@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+_EASING_S = 0.3  # the jerk itself is eased in and out
+
 
 @dataclass(frozen=True)
 class Dynamics:
@@ -21,7 +23,8 @@ class Dynamics:
         if self.jerk_mps3 is None:
             return 0.0 * size_mps, size_mps / self.accel_mps2
         smoothing_s = np.minimum(self.accel_mps2 / self.jerk_mps3, (size_mps / self.jerk_mps3) ** 0.5)
-        return smoothing_s / 2, np.maximum(size_mps / self.accel_mps2, smoothing_s)
+        wait_s = (smoothing_s + np.minimum(smoothing_s, _EASING_S)) / 2
+        return wait_s, np.maximum(size_mps / self.accel_mps2, smoothing_s)
 
     def duration_s(self, from_mps: float, to_mps: float) -> float:
         wait_s, straight_s = self.timing_s(to_mps - from_mps)
@@ -29,6 +32,12 @@ class Dynamics:
 
     def distance_m(self, from_mps: float, to_mps: float) -> float:
         return (from_mps + to_mps) / 2 * self.duration_s(from_mps, to_mps)
+
+    def overshoot_m(self, from_mps: Any, to_mps: Any) -> Any:
+        """A copter slides past the end of a hard slowdown: it corrects no faster than its new setpoint."""
+        if self.jerk_mps3 is None:
+            return 0.0 * to_mps
+        return 0.55 * np.maximum(from_mps - to_mps, 0) * np.maximum(1 - to_mps / 3, 0)
 
 
 class Ramp:
@@ -59,4 +68,4 @@ class Ramp:
         """Where the ramp ends if a lower speed is asked now: only steady acceleration can be cut short."""
         if self.to_mps <= self.from_mps or self.dynamics.jerk_mps3 is None:
             return self.to_mps
-        return min(self.to_mps, self.from_mps + self.dynamics.accel_mps2 * max(phase_s, 2 * self._wait_s))
+        return min(self.to_mps, self.from_mps + self.dynamics.accel_mps2 * max(phase_s - _EASING_S / 2, 2 * self._wait_s - _EASING_S))

@@ -22,6 +22,7 @@ _SILENT = "it sent nothing when granted the channel"
 class Demand:
     node: Node  # with the likely transfer time
     cautious_s: float
+    in_hand_s: float = 0.0  # wanted in range after it is done
 
 
 class Roster:
@@ -30,6 +31,7 @@ class Roster:
         self.contacts: dict[str, Contact] = {}
         self.near: dict[str, Contact] = {}  # the few worth looking at on every fix
         self._shares: deque[float] = deque(maxlen=3)
+        self._unsteady_s = 0.0  # of the last node measured
         self._slow: set[str] = set()
         self._swept_s = -1.0
         self._notes: list[Note] = []
@@ -58,6 +60,8 @@ class Roster:
             contact.dropped = ""
             self._note("recovered", contact)
         share = contact.rate_share
+        if uploading and share is not None:
+            self._unsteady_s = contact.unsteady_s
         if uploading and report.bytes_waiting == 0 and share is not None:
             self._shares.append(min(share, 1.0))
         if contact.finished and not finished:
@@ -129,9 +133,8 @@ class Roster:
         if not report.bytes_waiting:
             compute_s = max(compute_s - contact.computed_s, 0.3)
         deadline_s = None if report.deadline_s is None else start_s + report.deadline_s
-        return Demand(
-            Node(report.id, tuple(stretches), likely_s, compute_s, deadline_s, report.priority), cautious_s
-        )
+        node = Node(report.id, tuple(stretches), likely_s, compute_s, deadline_s, report.priority)
+        return Demand(node, cautious_s, self._unsteady_s)
 
     def _doubt_range(self, contact: Contact, fix: Fix) -> None:
         """A node that is heard but delivers nothing may reach less far than it says: go nearer."""

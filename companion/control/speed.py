@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from companion.control.agenda import Agenda
-from companion.control.brake import gentle_setpoint_mps, must_pause
+from companion.control.brake import pause_for, pause_setpoint_mps
 from companion.control.envelope import Envelope
 from companion.control.forecast import Forecast, Track, Visit, Workload, effective_from_m
 from companion.control.lookahead import Lookahead, Stage
@@ -61,15 +61,18 @@ class SpeedController:
         elif news or motion.in_doubt or self._since_search_s >= _SEARCH_EVERY_S:
             self._search(agenda, visits, position_m, track, limits, thorough=news)
 
-        pause = may_pause and self._must_pause(visits, track)
-        if pause and searching and self._since_search_s > 0:
+        short = self._pause_for(visits, track) if may_pause else None
+        if short and searching and self._since_search_s > 0:
             self._search(agenda, visits, position_m, track, limits, thorough=True)
-            pause = self._must_pause(visits, track)
-        if pause != motion.paused:
-            gentle_mps = gentle_setpoint_mps(motion) if pause else None
-            first = [self._set(min(gentle_mps, limits.most_mps), track, limits)] if gentle_mps else []
-            motion.paused = pause
-            return [*first, SetPause(pause)]
+            short = self._pause_for(visits, track)
+        if short and not motion.paused:
+            brake_mps = min(pause_setpoint_mps(motion, short), limits.most_mps)
+            first = [self._set(brake_mps, track, limits)] if brake_mps != motion.setpoint_mps else []
+            motion.paused = True
+            return [*first, SetPause(True)]
+        if motion.paused and not short:
+            motion.paused = False
+            return [SetPause(False)]
         return self._due(track, limits)
 
     def _with_cruise(self, limits: Envelope, agenda: Agenda, position_m: float, track: Track) -> Envelope:
@@ -128,11 +131,11 @@ class SpeedController:
         )
         self._since_search_s = 0.0
 
-    def _must_pause(self, visits: Sequence[Visit], track: Track) -> bool:
+    def _pause_for(self, visits: Sequence[Visit], track: Track) -> Visit | None:
         if not visits:
-            return False
+            return None
         if self._settings.tracking == "stop-and-hover":
-            return must_pause(self.motion, visits, [-1.0] * len(visits))
+            return pause_for(self.motion, visits, [-1.0] * len(visits))
         kept = [(0.0, self.motion.setpoint_mps)]
         flight = np.array([self.stages if self.stages and self.stages[0][0] == 0 else [*kept, *self.stages]])
         if not self.motion.queued and flight[0, 0, 1] == self.motion.setpoint_mps:
@@ -140,11 +143,11 @@ class SpeedController:
         _, spares_s = Workload(visits).timing_s(
             Forecast(self.motion, track, flight[:, :, 0], flight[:, :, 1])
         )
-        return must_pause(self.motion, visits, spares_s[0].tolist())
+        return pause_for(self.motion, visits, spares_s[0].tolist())
 
     def _due(self, track: Track, limits: Envelope) -> list[Command]:
         motion = self.motion
-        if motion.scale < _RESUMED:
+        if motion.scale < _RESUMED or motion.paused:
             return []
         if self.stages:
             hold_s, speed_mps = self.stages[0]
