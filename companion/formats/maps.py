@@ -154,6 +154,8 @@ def _geometry(kind: str, coordinates: Any, place: str) -> Iterator[tuple[Kind, A
         yield "line", coordinates
     elif kind == "Polygon":
         yield "outline", next(iter(_list(coordinates, place)), [])
+    elif coordinates is not None:
+        raise InputError(f"{place}: {kind[:40]!r} is no GeoJSON type; write Point, LineString or Polygon")
     else:
         raise InputError(f"{place}: JSON, but neither GeoJSON nor a QGroundControl plan; export one of them")
 

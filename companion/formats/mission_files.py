@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -152,11 +153,12 @@ def _simple_items(entry: dict[str, Any], place: str) -> Iterator[_SimpleItem]:
 def _renumbered(rows: Sequence[MissionItem], source: str) -> list[MissionItem]:
     """Numbers the items from 0, and keeps each jump on the item that it named."""
     index_of = {row.seq: index for index, row in enumerate(rows)}
+    uses = Counter(float(row.seq) for row in rows)
     items = []
     for index, row in enumerate(rows):
         params = row.params
         if row.command == Command.DO_JUMP:
-            if sum(other.seq == params[0] for other in rows) != 1:
+            if uses[params[0]] != 1:
                 raise InputError(
                     f"{source}: item {row.seq} jumps to item {params[0]:g}, which is missing or stands "
                     "twice; correct the jump"

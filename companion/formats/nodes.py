@@ -1,6 +1,7 @@
 """Ground nodes from CSV, GeoJSON, KML, KMZ and GPX."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from companion.formats.positions import POSITION_COLUMNS, row_position
 from companion.formats.sniff import read_contents
 from companion.formats.table import is_blank, match_names, open_table
 from companion.model.node import NodeReport, Site
+from companion.model.reach import NOMINAL_RATE_BYTES_PER_S
 
 MAX_NODES = 100_000
 _LARGEST = 1e15
@@ -21,6 +23,7 @@ _FIELDS = {
     "radius_m": ["radius", "range_m", "range"],
     "bytes": ["bytes_waiting", "data_bytes", "size_bytes"],
     "rate_bytes_per_s": ["rate", "bytes_per_s", "rate_bytes_s"],
+    "transfer_s": ["transfer", "transfer_time_s"],
     "height_m": ["height"],
     "compute_s": ["compute"],
     "deadline_s": ["deadline"],
@@ -42,20 +45,24 @@ def read_nodes(
     radius_m: float | None = None,
     bytes_waiting: int | None = None,
     rate_bytes_per_s: float | None = None,
+    section: str | None = None,
 ) -> list[NodeReport]:
-    """The options stand in for what a node leaves blank. A node without an id is n1, n2, ... by its place."""
+    """The options stand in for what a node leaves blank. A node without an id is n1, n2, ... by its place.
+
+    `section` tells a message where such defaults are given, if not on the command line.
+    """
     contents = read_contents(path)
     if contents.mission is not None:
         raise InputError(f"{path}: a mission, not a list of nodes; give nodes as CSV, GeoJSON or KML")
     defaults = {"radius_m": radius_m, "bytes": bytes_waiting, "rate_bytes_per_s": rate_bytes_per_s}
     reports: dict[str, NodeReport] = {}
     for entry in _rows(path) if contents.shapes is None else _points(contents.shapes):
-        name = entry.id or f"n{len(reports) + 1}"
+        name = unicodedata.normalize("NFC", entry.id) or f"n{len(reports) + 1}"
         if name in reports:
             raise InputError(f"{entry.place}: the id {name!r} stands twice; give each node its own")
         if len(reports) == MAX_NODES:
             raise InputError(f"{path}: over {MAX_NODES} nodes; split the file")
-        reports[name] = _report(entry, name, defaults)
+        reports[name] = _report(entry, name, defaults, section)
     if not reports:
         raise InputError(f"{path}: holds no nodes; add a point, or a row with lat and lon, for each")
     return list(reports.values())
@@ -106,16 +113,24 @@ def _refuse_other_units(unused: Sequence[str], found: Mapping[str, str], place: 
             raise InputError(f"{place}: the unit of {header!r} is not known; convert it and call it {name}")
 
 
-def _report(entry: _Entry, name: str, defaults: Mapping[str, float | None]) -> NodeReport:
+def _report(
+    entry: _Entry, name: str, defaults: Mapping[str, float | None], section: str | None
+) -> NodeReport:
     place = f"{entry.place}: node {name!r}"
     values = {field: entry.number(field) for field in _FIELDS if field != "id"}
-    for field, option in _NEEDED.items():
-        values[field] = defaults[field] if values[field] is None else values[field]
-        if values[field] is None:
-            raise InputError(f"{place} has no {field}; add it to the file, or give a default ({option})")
-    given = {field: value for field, value in values.items() if value is not None}
+    own = {field: value for field, value in values.items() if value is not None}
+    given = {field: value for field, value in defaults.items() if value is not None} | own
     for field, value in given.items():
         _check(field, value, place)
+    if "transfer_s" in own:
+        if "bytes" in own:
+            raise InputError(f"{place} has both transfer_s and bytes; leave one blank")
+        rate = given.setdefault("rate_bytes_per_s", NOMINAL_RATE_BYTES_PER_S)
+        given["bytes"] = round(own["transfer_s"] * rate)
+    for field, option in _NEEDED.items():
+        if field not in given:
+            where = f"{field} under {section}" if section else option
+            raise InputError(f"{place} has no {field}; add it to the file, or give a default ({where})")
     return NodeReport(
         name,
         Site(entry.lat, entry.lon, given["radius_m"], given.get("height_m", 0.0)),
@@ -132,7 +147,7 @@ def _check(field: str, value: float, place: str) -> None:
         raise InputError(f"{place}: {field} is {value:g}; it must be below {_LARGEST:g}")
     if field in ("radius_m", "rate_bytes_per_s") and value <= 0:
         raise InputError(f"{place}: {field} is {value:g}; it must be above 0")
-    if field in ("bytes", "compute_s", "deadline_s") and value < 0:
+    if field in ("bytes", "transfer_s", "compute_s", "deadline_s") and value < 0:
         raise InputError(f"{place}: {field} is {value:g}; it must be 0 or more")
     if field in ("bytes", "priority") and value != int(value):
         raise InputError(f"{place}: {field} is {value:g}; write a whole number, with no thousands mark")

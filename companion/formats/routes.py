@@ -1,5 +1,6 @@
 """A route from any of the files that users keep one in."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -52,7 +53,7 @@ def read_route(
     route = route_through(shape.positions, height_m, shape.place)
     notes = _long_legs(route)
     if height_m is None and not any(position.height_m for position in shape.positions):
-        notes.append(f"the file gives no flying height, so {DEFAULT_HEIGHT_M:g} m is taken")
+        notes.append(f"the file gives no height above the ground, so {DEFAULT_HEIGHT_M:g} m is taken")
     return RouteFile(contents.format, route.waypoints, route, None, notes)
 
 
@@ -61,9 +62,9 @@ def route_through(positions: Sequence[Position], height_m: float | None, place: 
     if not 2 <= len(positions) <= MAX_ROUTE_POINTS:
         raise InputError(f"{place}: {len(positions)} points; a route needs 2 to {MAX_ROUTE_POINTS}")
     last_m = next((position.height_m for position in positions if position.height_m), DEFAULT_HEIGHT_M)
-    points = []
+    points, elsewhere = [], any(abs(p.lat) + abs(p.lon) > 2 for p in positions)
     for number, position in enumerate(positions, 1):
-        if position.lat == position.lon == 0 and any(abs(p.lat) + abs(p.lon) > 2 for p in positions):
+        if position.lat == position.lon == 0 and elsewhere:
             raise InputError(f"{place}: point {number} is at 0, 0, as from a receiver with no fix; remove it")
         last_m = height_m if height_m is not None else position.height_m or last_m
         points.append(Waypoint(position.lat, position.lon, last_m))
@@ -89,10 +90,12 @@ def _mission_route(format: str, items: Sequence[MissionItem], source: str) -> Ro
 
 def _table_line(path: Path) -> Shape:
     with open_table(path, _COLUMNS, required=POSITION_COLUMNS) as table:
-        positions = []
+        positions: list[Position] = []
         for row in table:
             if (position := row_position(row)) is None:
                 raise InputError(f"{row.place}: the row has no position; fill it in or remove it")
+            if len(positions) == MAX_ROUTE_POINTS:
+                raise InputError(f"{path}: over {MAX_ROUTE_POINTS} points; thin the route out")
             positions.append(Position(*position, row.number("height_m")))
     return Shape("line", "", positions, str(path))
 
@@ -107,9 +110,9 @@ def _lines(shapes: Sequence[Shape], source: str) -> list[Shape]:
 
 
 def _choose(lines: Sequence[Shape], choice: int | str | None, source: str, option: str) -> Shape:
-    wanted = str(choice).strip().casefold()
+    wanted = _folded(str(choice))
     numbered = [shape for number, shape in enumerate(lines, 1) if str(number) == wanted]
-    named = [shape for shape in lines if shape.name.casefold() == wanted]
+    named = [shape for shape in lines if _folded(shape.name) == wanted]
     matches = lines if choice is None else numbered or named
     if len(matches) == 1:
         return matches[0]
@@ -123,6 +126,10 @@ def _choose(lines: Sequence[Shape], choice: int | str | None, source: str, optio
     raise InputError(
         f"{source}: {cause}; choose one with {option}, by number or name:{''.join(listing)}{more}"
     )
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip().casefold()
 
 
 def _length_m(points: Sequence[Position] | Sequence[Waypoint]) -> float:

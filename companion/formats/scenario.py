@@ -61,7 +61,10 @@ class _Scenario(Section, frozen=True):
 def read_scenario(path: Path) -> Scenario:
     data, source = read_json(path), str(path)
     if isinstance(data, dict) and "field" in data and "route" not in data:
-        raise InputError(f"{path}: has a field and no route; find one with `companion tour`")
+        raise InputError(
+            f"{path}: has a field and no route; `companion tour` finds one, and with --export tour.json "
+            "writes a scenario that has it"
+        )
     file = load(path, _Scenario, data)
     read = _read_route(file.route, path)
     entries: Sequence[Node | NodeReport]

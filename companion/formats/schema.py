@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import math
 import re
 import tomllib
 from pathlib import Path
@@ -41,11 +42,14 @@ def parse_json(text: str, source: str) -> Any:
             raise InputError(f"{source}: the key {repeated!r} stands twice in one object; remove one")
         return table
 
+    if not text.strip():
+        raise InputError(f"{source}: the file is empty")
     try:
         return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{source}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
+            f"{source}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}; correct it there "
+            "(JSON takes no comments and no comma after the last entry)"
         ) from None
     except ValueError as error:
         if isinstance(error, InputError):
@@ -65,7 +69,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def check_version(data: Any, source: str, newest: int = 1) -> None:
+    """Also makes 1.0 the 1 that it means."""
     version = data.get("version") if isinstance(data, dict) else None
+    if isinstance(version, float) and version.is_integer():
+        data["version"] = int(version)
     if isinstance(version, int | float) and version > newest:
         raise InputError(f"{source}: version {version} is newer than {newest}; update uav-companion")
 
@@ -88,6 +95,12 @@ def _explain(message: str, data: Any, kind: type[Any]) -> str:
             owner = f" (node {value['id']!r})"
     if unknown := re.search(r"unknown field `(.*)`", cause):
         cause = f"unknown key {unknown[1]!r}; {_suggest(unknown[1], place, kind)}"
+    elif missing := re.search(r"missing required field `(.*)`", cause):
+        cause = f"the key {missing[1]!r} is missing; add it"
+    elif isinstance(value, float) and not math.isfinite(value):
+        cause = f"found {value}; give a finite number"
+    elif cause.startswith("Invalid") and (choices := _choices(inspect.type_info(kind), place.split("."))):
+        cause = f"{repr(value)[:60]} is not known; write one of {', '.join(choices)}"
     elif not isinstance(value, dict | list):
         cause = f"{cause[0].lower()}{cause[1:]}; found {repr(value)[:60]}"
     return f"{place}{owner}: {cause}" if place else cause
@@ -111,7 +124,23 @@ def _keys(info: Any, where: str) -> list[tuple[str, str]]:
             for field in info.fields
             for key in _keys(field.type, f"{where}.{field.encode_name}".lstrip("."))
         ]
-    inner = getattr(info, "types", None) or [
-        getattr(info, name, None) for name in ("item_type", "value_type")
-    ]
-    return [key for kind in inner if kind for key in _keys(kind, where)]
+    return [key for kind in _inner(info) for key in _keys(kind, where)]
+
+
+def _choices(info: Any, path: list[str]) -> list[str]:
+    """The values that a key may take, where they are few."""
+    if isinstance(info, inspect.LiteralType) and not path:
+        return list(map(repr, info.values))
+    if isinstance(info, inspect.StructType) and path:
+        if path == [info.tag_field]:
+            return [repr(info.tag)]
+        name = path[0].partition("[")[0]
+        return [
+            c for field in info.fields if field.encode_name == name for c in _choices(field.type, path[1:])
+        ]
+    return [choice for kind in _inner(info) for choice in _choices(kind, path)]
+
+
+def _inner(info: Any) -> list[Any]:
+    held = (getattr(info, name, None) for name in ("item_type", "value_type"))
+    return list(getattr(info, "types", None) or filter(None, held))

@@ -115,7 +115,7 @@ def build_aircraft(section: AircraftSection | str, scenario: Path) -> Aircraft:
 def read_nodes_file(section: NodesFileSection | str, scenario: Path) -> list[NodeReport]:
     file = NodesFileSection(section) if isinstance(section, str) else section
     waiting = None if file.bytes is None else round(file.bytes)
-    return read_nodes(scenario.parent / file.file, file.radius_m, waiting, file.rate_bytes_per_s)
+    return read_nodes(scenario.parent / file.file, file.radius_m, waiting, file.rate_bytes_per_s, '"nodes"')
 
 
 def refuse_repeated_ids(ids: Iterable[str], source: str) -> None:
