@@ -1,4 +1,4 @@
-"""A route through a field of nodes, with its schedule. See docs/missions.md."""
+"""A route through a field of nodes, with its schedule. See docs/planning.md."""
 
 from companion.field.tour.api import ALGORITHMS, DEFAULT_MARGIN_M, plan_tour
 from companion.field.tour.path import Tour, on_map

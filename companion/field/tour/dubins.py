@@ -5,7 +5,7 @@ A heading is an angle from east, anticlockwise. A side is 1 for a left turn and 
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,23 @@ _STEP_RAD = math.radians(10)
 _ROUNDING_RAD = 1e-7
 
 
-def lengths_m(start: Points, heading: Floats, end: Points, end_heading: Floats, radius_m: float) -> Floats:
+class Link(NamedTuple):
+    """A shortest path's length, and its first and last turns in radians, positive to the left."""
+
+    length_m: Floats
+    first_rad: Floats
+    last_rad: Floats
+
+
+def shortest(start: Points, heading: Floats, end: Points, end_heading: Floats, radius_m: float) -> Link:
     """The arguments broadcast."""
-    shortest: Floats = np.array(np.inf)
-    for _, parts in _words(start / radius_m, heading, end / radius_m, end_heading):
-        shortest = np.minimum(shortest, parts[0] + parts[1] + parts[2])
-    return shortest * radius_m
+    length, first_rad, last_rad = np.array(np.inf), np.array(0.0), np.array(0.0)
+    for sides, parts in _words(start / radius_m, heading, end / radius_m, end_heading):
+        own = parts[0] + parts[1] + parts[2]
+        shorter, length = own < length, np.minimum(length, own)
+        first_rad = np.where(shorter, sides[0] * parts[0], first_rad)
+        last_rad = np.where(shorter, sides[2] * parts[2], last_rad)
+    return Link(length * radius_m, first_rad, last_rad)
 
 
 def curve(points: Points, headings: Floats, radius_m: float) -> list[Points]:

@@ -87,17 +87,20 @@ def _links_j(visits: Visits, point: Points, heading: Floats, early: Floats, pric
     """By link, variant of its first visit, and variant of its second."""
     out, back = (slice(None, -1), slice(None), None), (slice(1, None), None, slice(None))
     span = point[back] - point[out]
-    if prices.turn_radius_m:
-        length_m = dubins.lengths_m(
-            point[out], heading[out], point[back], heading[back], prices.turn_radius_m
+    offset, radius_m = point - visits.centre[:, None], visits.radius_m[:, None]
+    if turn_m := prices.turn_radius_m:
+        length_m, first_rad, last_rad = dubins.shortest(
+            point[out], heading[out], point[back], heading[back], turn_m
         )
-        leaving, arriving = np.exp(1j * heading[out]), np.exp(1j * heading[back])
+        ahead = offset * np.exp(-1j * heading)
+        out_m = _turning_to_edge_m(ahead[out], first_rad, turn_m, radius_m[out])
+        back_m = _turning_to_edge_m(-ahead[back], -last_rad, turn_m, radius_m[back])
     else:
         length_m = np.abs(span)
-        leaving = arriving = span / (length_m + TINY_M)
-    offset, radius_m = point - visits.centre[:, None], visits.radius_m[:, None]
-    out_m = np.minimum(_to_edge_m(offset[out], leaving, radius_m[out]), length_m)
-    back_m = np.minimum(_to_edge_m(offset[back], -arriving, radius_m[back]), length_m)
+        direction = span / (length_m + TINY_M)
+        out_m = _to_edge_m(offset[out], direction, radius_m[out])
+        back_m = _to_edge_m(offset[back], -direction, radius_m[back])
+    out_m, back_m = np.minimum(out_m, length_m), np.minimum(back_m, length_m)
     out_s, back_s = (visits.need_s[:, None] * (1 - early))[out], (visits.need_s[:, None] * early)[back]
     # Where the ranges overlap, the radio changes over where both get the same speed, if it can.
     change_m = np.minimum(np.maximum(length_m * out_s / (out_s + back_s + 1e-12), length_m - back_m), out_m)
@@ -111,6 +114,22 @@ def _to_edge_m(offset: Points, direction: Points, radius_m: Floats) -> Floats:
     along_m = (offset * np.conj(direction)).real
     edge_m: Floats = np.sqrt(np.maximum(along_m**2 + radius_m**2 - np.abs(offset) ** 2, 0.0)) - along_m
     return np.maximum(edge_m, 0.0)
+
+
+def _turning_to_edge_m(offset: Points, turn_rad: Floats, turn_m: float, radius_m: Floats) -> Floats:
+    """How far it is to the range's edge, by a turn and then straight on. `offset` has the heading as east."""
+    exits_rad = []
+    for mirrored in (offset, np.conj(offset)):  # a right turn is the mirror image of a left one
+        to_node = -mirrored - 1j * turn_m  # from the turn's centre
+        apart_m = np.abs(to_node) + TINY_M
+        cosine = (turn_m**2 + apart_m**2 - radius_m**2) / (2 * turn_m * apart_m)
+        exit_rad = np.arccos(np.clip(cosine, -1.0, 1.0)) + np.angle(1j * to_node)
+        exits_rad.append(np.where(cosine > -1, np.maximum(exit_rad, 0.0), np.inf))
+    left, angle_rad = turn_rad >= 0, np.abs(turn_rad)
+    exit_rad, direction = np.where(left, *exits_rad), np.exp(1j * angle_rad)
+    turned = np.where(left, offset, np.conj(offset)) + 1j * turn_m * (1 - direction)
+    beyond_m = turn_m * angle_rad + _to_edge_m(turned, direction, radius_m)
+    return np.where(angle_rad < exit_rad, beyond_m, turn_m * exit_rad)
 
 
 def _best_chain(links_j: Floats) -> Ints:
