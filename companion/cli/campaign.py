@@ -15,6 +15,7 @@ from companion.formats.mission_files import write_mission
 from companion.model.power import PolynomialPower
 from companion.power.campaign import (
     MIN_MEASURE_S,
+    SPEED_MATCH_MPS,
     Battery,
     Design,
     Run,
@@ -22,6 +23,7 @@ from companion.power.campaign import (
     runs_flown,
     sortie_mission,
 )
+from companion.power.legs import Leg
 
 EXAMPLE = "companion campaign --home 47.3977,8.5456 --battery-wh 148 --power-w 400 --out campaign"
 _SORTIE_FILE = re.compile(r"sortie-\d+\.(waypoints|plan)")
@@ -61,6 +63,7 @@ def run(args: argparse.Namespace) -> int:
         if not survey.used:
             raise InputError("\n".join(survey.skipped.values()))
         flown, warnings = runs_flown(design, survey.legs), [*survey.skipped.values(), *survey.warnings]
+        warnings += _never_reached(design, survey.legs)
     needed = {speed_mps: max(0, design.repeats - count) for speed_mps, count in flown.items()}
     sorties = []
     if args.home:
@@ -76,6 +79,17 @@ def run(args: argparse.Namespace) -> int:
     else:
         _print(document, design)
     return EXIT_DONE
+
+
+def _never_reached(design: Design, legs: Sequence[Leg]) -> list[str]:
+    """Or an aircraft that is too slow for the campaign would be sent up again and again."""
+    fastest_mps = max(leg.flown_mps for leg in legs)
+    if fastest_mps >= max(design.speeds_mps) - SPEED_MATCH_MPS:
+        return []
+    return [
+        f"no log is faster than {fastest_mps:.1f} m/s; if more was asked for, the aircraft cannot reach it, "
+        "so leave those speeds out of --speeds"
+    ]
 
 
 def _numbers(option: str, text: str, low: float, high: float) -> list[float]:
@@ -183,5 +197,6 @@ def _print(document: dict[str, Any], design: Design) -> None:
         headings = " and ".join(f"{heading_deg % 360:g}°" for heading_deg in design.headings_deg)
         reach_m = max(row["leg_m"] for row in document["speeds"])
         print(f"\nLegs reach {reach_m} m from home on {headings}, {design.height_m:g} m up. Check the map.")
+        print("Fly them with advisory = true under [control], so that the service leaves their speeds alone.")
     for warning in document["warnings"]:
         print(f"warning: {printable(warning)}")

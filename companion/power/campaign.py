@@ -13,6 +13,7 @@ from companion.power.legs import BRIEF_S, Leg
 from hw.mission import Command, Frame, MissionItem
 
 MIN_MEASURE_S = 5.0
+SPEED_MATCH_MPS = 1.0  # a leg this close to a wanted speed counts for it
 _SETTLE_S = 4.0
 _STOP_S = 2.0  # a full stop keeps the autopilot from blending two legs
 _TURN_S = 15.0  # for a fixed wing to come round and line up
@@ -151,7 +152,7 @@ def runs_flown(design: Design, legs: Sequence[Leg]) -> dict[float, int]:
     for leg in legs:
         error_mps, nearest_mps = min((abs(speed_mps - leg.flown_mps), speed_mps) for speed_mps in by_speed)
         # The stops between legs are too short to count as hovers.
-        if error_mps <= 1 and leg.duration_s >= (BRIEF_S if nearest_mps else MIN_MEASURE_S):
+        if error_mps <= SPEED_MATCH_MPS and leg.duration_s >= (BRIEF_S if nearest_mps else MIN_MEASURE_S):
             by_speed[nearest_mps].append(leg)
     counts = {}
     for speed_mps, own in by_speed.items():

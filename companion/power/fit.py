@@ -21,7 +21,7 @@ from companion.power.intervals import (
 )
 from companion.power.legs import BRIEF_S, Leg
 from companion.power.shapes import ConvexPolynomial, FixedWing, RotaryWing, Shape
-from companion.power.solver import Flight, Problem, Solution, solve
+from companion.power.solver import Flight, Problem, Solution, reshaped, solve
 
 MODELS = ("polynomial", "fixed-wing", "rotary-wing")
 HOVER_MPS = 2.0
@@ -61,13 +61,13 @@ class Fit:
         return "airspeed, from the estimated wind" if self.winds else "ground speed"
 
     def aircraft(self, battery_wh: float | None = None, max_accel_mps2: float | None = None) -> Aircraft:
-        """Never faster than was flown, nor a fixed wing slower. A multirotor must be able to stop."""
+        """Never faster than was flown, nor slower, except that a multirotor may stop if its curve allows."""
         low_mps, high_mps = self.speed_range_mps
         flown_mps = max(leg.flown_mps for leg in self.legs)
         return Aircraft(
             power=self.curve,
             max_speed_mps=round(min(high_mps, max(flown_mps, self.best_range.speed_mps)), 3),
-            min_speed_mps=low_mps if self.fixed_wing or self.curve.watts(0.0) <= 0 else 0.0,
+            min_speed_mps=0.0 if not self.fixed_wing and _reaches_hover(self.curve, low_mps) else low_mps,
             max_accel_mps2=max_accel_mps2,
             battery_wh=battery_wh,
             speed_range_mps=self.speed_range_mps,
@@ -119,6 +119,12 @@ def fit_legs(
         winds=_winds(legs, problem, solution),
         warnings=warnings,
     )
+
+
+def _reaches_hover(curve: PowerCurve, low_mps: float) -> bool:
+    """A cubic through fast legs alone can give any power at all for a hover."""
+    power_w = curve.watts(np.linspace(0, low_mps, 50))
+    return bool(power_w[-1] / 2 < power_w.min() and power_w.max() < 2 * power_w[-1])
 
 
 def _worth_fitting(legs: Sequence[Leg]) -> Sequence[Leg]:
@@ -191,6 +197,8 @@ def _solved(problem: Problem, model: str, fixed_wing: bool, degree: int) -> tupl
         return calm, still
     windy = _best_shape(problem, model, fixed_wing, degree, None)
     windy = _best_shape(problem, model, fixed_wing, degree, windy)  # convex over the airspeeds now found
+    if model == "polynomial":  # they have moved once more
+        windy = reshaped(problem, windy, _polynomial(windy.airspeed_mps, fixed_wing, degree))
     weights = np.minimum(still.weights, windy.weights)  # the same for both, to be fair to each
     left = weights @ windy.residuals_w**2 + 1e-9
     ratio = (weights @ still.residuals_w**2 - left) / extra / (left / spare)
@@ -204,11 +212,16 @@ def _best_shape(
     speeds_mps = np.linalg.norm(problem.velocity_mps, axis=1) if start is None else start.airspeed_mps
     shapes: list[Shape] = [FixedWing()]
     if model == "polynomial":
-        shapes = [ConvexPolynomial(speeds_mps.min() if fixed_wing else 0, speeds_mps.max() + 0.01, degree)]
+        shapes = [_polynomial(speeds_mps, fixed_wing, degree)]
     elif model == "rotary-wing":
         shapes = [RotaryWing(float(speed_mps)) for speed_mps in np.geomspace(2, 16, 43)]
     solutions = [solve(problem, shape, start) for shape in shapes]
     return min(solutions, key=lambda solution: float(problem.weights @ np.abs(solution.residuals_w)))
+
+
+def _polynomial(speeds_mps: Floats, fixed_wing: bool, degree: int) -> ConvexPolynomial:
+    """Convex a little past the data, as the range that is reported is rounded."""
+    return ConvexPolynomial(speeds_mps.min() - 0.01 if fixed_wing else 0, speeds_mps.max() + 0.01, degree)
 
 
 def _unknowns(problem: Problem, solution: Solution) -> int:
@@ -224,7 +237,12 @@ def _data_warnings(legs: Sequence[Leg], solution: Solution, fixed_wing: bool, de
     if fixed_wing and any(leg.airspeed_mps is None for leg in legs):
         found.append("a fixed wing without airspeed in its log: the curve rests on ground speed")
     if not fixed_wing and (low_mps := solution.airspeed_mps.min()) > HOVER_MPS:
-        found.append(f"no data below {low_mps:.1f} m/s: slower flight and hovering are extrapolated")
+        effect = (
+            "slower flight and hovering are extrapolated"
+            if _reaches_hover(solution.shape.curve(solution.parameters), low_mps)
+            else "the curve makes no sense there, so plans will not fly slower; add a log with a hover"
+        )
+        found.append(f"no data below {low_mps:.1f} m/s: {effect}")
     return found
 
 

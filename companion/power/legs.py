@@ -90,6 +90,8 @@ def _refuse_unusable(track: Track, speed_mps: Floats, airborne: Mask) -> None:
         raise refusal(track, "no current sensor: the log has no battery current; set up a battery monitor")
     if power_w.mean() < 0:
         raise refusal(track, "the current is negative; calibrate, or add --column 'current_a=NAME*-1'")
+    if np.median(power_w) > 50_000:
+        raise refusal(track, "power over 50 kW; for mV or mA, add as in --column 'voltage_v=NAME*0.001'")
     if not np.isfinite(speed_mps).any():
         raise refusal(track, "no velocity in the log; fly with a GPS fix, and log it")
     if np.mean(speed_mps > 150) > 0.1:

@@ -71,6 +71,11 @@ def solve(problem: Problem, shape: Shape, start: Solution | None = None) -> Solu
     return solution
 
 
+def reshaped(problem: Problem, solution: Solution, shape: Shape) -> Solution:
+    """Another shape through the same airspeeds."""
+    return _at_winds(problem, shape, solution.winds_mps, solution.weights)
+
+
 def resample(problem: Problem, solution: Solution, counts: Floats, inflation: float) -> Floats:
     """Parameters with the legs weighted by each row of `counts`, to first order in the wind."""
     # Fixed weights understate the variance of Huber's estimator by about the share of inliers.

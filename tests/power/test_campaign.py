@@ -53,6 +53,7 @@ def test_only_what_the_logs_lack_is_planned(tmp_path, command):
         "campaign", *logs, *HOME, "--repeats", 3, "--speeds", "0,3,6,9,15", "--out", tmp_path / "next"
     )
     assert [row["runs_needed"] for row in result["speeds"]] == [0, 1, 1, 3, 3]
+    assert "no log is faster than 12.0" in result["warnings"][0]
     assert Counter(v for sortie in result["sorties"] for v in sortie["speeds_mps"]) == {
         3: 1,
         6: 1,

@@ -1,17 +1,20 @@
 import json
+from dataclasses import replace
+from pathlib import Path
 
 import cvxpy
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from companion.formats.aircraft import read_aircraft
+from companion.formats.aircraft import read_aircraft, write_aircraft
 from companion.model.power import PolynomialPower, RotaryWingPower
 from companion.power.fit import fit_legs
 from companion.power.intervals import Verdict
 from companion.power.legs import Leg
 from companion.power.shapes import ConvexPolynomial
 from companion.power.solver import HUBER, Flight, Problem, solve
+from companion.schedule.validate import check_aircraft
 from tests.power import flights
 from tests.power.flights import PAPER
 
@@ -148,6 +151,35 @@ def test_a_dip_that_only_the_cubic_has_is_not_believed():
     measured_w = {0: 354, 3: 355, 6: 359, 9: 373, 12: 413, 14: 463}
     fit = fit_legs([Leg(("a", 0), 30, power_w, speed) for speed, power_w in measured_w.items()] * 10)
     assert (fit.min_power.verdict, fit.min_power.interval_mps[0]) == (Verdict.UNDETERMINED, 0)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_curve_that_bends_the_wrong_way_in_wind_is_still_convex_for_the_planner(seed):
+    legs = made_legs(PolynomialPower((300, -10, 3, -0.09)), (3, 6, 9, 11), 1, (3, 2), noise=0.03, seed=seed)
+    fit = fit_legs(legs)
+    bend = np.polyder(fit.curve.coefficients[::-1], 2)
+    assert np.polyval(bend, fit.speed_range_mps).min() >= 0
+    check_aircraft(fit.aircraft())
+
+
+@pytest.mark.parametrize(("curve", "least_mps"), [(PAPER, 0), (PolynomialPower((20, 30)), 12)])
+def test_fast_legs_alone_allow_a_hover_only_if_its_power_is_credible(curve, least_mps):
+    fit = fit_legs(made_legs(curve, (12, 14, 16, 18), noise=0))
+    assert fit.aircraft().min_speed_mps == least_mps
+    assert ("will not fly slower" in fit.warnings[-1]) == bool(least_mps)
+
+
+def test_plan_announces_every_speed_that_was_not_measured(tmp_path, command):
+    fit, path = fit_legs(made_legs(speeds=(0, 3, 6, 9, 11), noise=0.005)), tmp_path / "aircraft.json"
+
+    def planned(**changes):
+        write_aircraft(path, replace(fit.aircraft(), **changes))
+        plan = command("plan", Path(__file__).parents[2] / "examples/line.json", "--aircraft", path)[1]
+        return max(point["speed_mps"] for point in plan["profile"]), "extrapolated" in str(plan["warnings"])
+
+    assert planned() == (pytest.approx(11), False)
+    assert planned(max_speed_mps=18) == (pytest.approx(14, abs=1.5), True)
+    assert planned(speed_range_mps=(10, 11))[1]
 
 
 @pytest.mark.parametrize("model", ["polynomial", "rotary-wing"])

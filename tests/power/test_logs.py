@@ -163,6 +163,7 @@ def test_flights_joined_in_one_file_are_kept_apart(tmp_path, command):
         ({**FLIGHT, "speed_mps": 0 * FLIGHT["speed_mps"] + 8}, "one speed only"),
         ({**FLIGHT, "time_s": 1000 * FLIGHT["time_s"]}, "time is in ms"),
         ({**FLIGHT, "speed_mps": 100 * FLIGHT["speed_mps"]}, "cm/s"),
+        ({**FLIGHT, "voltage_v": 1000 * FLIGHT["voltage_v"]}, "for mV or mA"),
     ],
 )
 def test_an_unusable_log_is_refused_with_its_reason(flight, words, tmp_path, command):
