@@ -5,6 +5,7 @@ A command is a module with `EXAMPLE`, `add_arguments(parser)` and `run(args) -> 
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Mapping, Sequence
@@ -19,6 +20,8 @@ _GROUND_MODULES = {"scipy", "cvxpy", "clarabel", "matplotlib", "pyulog"}
 def dispatch(
     program: str, package: str, commands: Mapping[str, str], example: str, argv: Sequence[str] | None
 ) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal without UTF-8 still gets the rest of a line
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     name = _overview(program, commands, example).parse_args(words[:1]).command
     try:

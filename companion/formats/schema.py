@@ -5,6 +5,7 @@ import json
 import math
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -60,10 +61,14 @@ def parse_json(text: str, source: str) -> Any:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, 2**20)
     try:
-        return tomllib.loads(read_text(path, 2**20))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not TOML: {error}") from None
+        line = re.search(r"at line (\d+)", str(error))
+        pasted = line and re.search("[\u00a0\u200b\u202f‘’“”]", text.split("\n")[int(line[1]) - 1])
+        cure = f"; retype its {unicodedata.name(pasted[0]).lower()} as plain text" if pasted else ""
+        raise InputError(f"{path}: not TOML: {error}{cure}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply to be one of our files") from None
 
