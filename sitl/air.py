@@ -194,6 +194,7 @@ class Air:
 
     def _poll(self, station: _Station) -> None:
         node = station.node
+        node.waiting_bytes = station.sender.waiting
         if node.acknowledged_s is None and not station.sender.waiting and not station.folder.stale:
             node.acknowledged_s = self._time_s
         if node.result_s is None and station.folder.results_kept:

@@ -26,6 +26,7 @@ class SimulatedNode:
     deadline_s: float | None = None
     priority: int = 0
     vanished: bool = False  # may be set and cleared in flight
+    waiting_bytes: int | None = field(default=None, init=False)  # not yet acknowledged; None until in reach
     acknowledged_s: float | None = field(default=None, init=False)  # when it heard that all had arrived
     result_s: float | None = field(default=None, init=False)  # when its result came
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json
+from companion.errors import InputError
 from companion.service.config import INSTALLED_CONFIG, read_config
 from companion.service.release import release
 
@@ -23,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if not 0 < args.timeout <= 3600:
+        raise InputError(f"--timeout is {args.timeout:g}; give a time above 0, up to 3600 seconds")
     result = asyncio.run(release(read_config(args.config), args.force, args.timeout))
     if args.json:
         print_json(asdict(result))

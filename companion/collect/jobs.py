@@ -53,7 +53,7 @@ class JobRunner:
             await self.stop()
             raise InputError(
                 f"the job handler {self._handler!r} cannot be loaded: {data.decode()}; "
-                "give an installed function as package.module:function"
+                "give summary, or an installed function as package.module:function"
             )
 
     async def stop(self) -> None:

@@ -16,6 +16,7 @@ from companion.collect import wire
 from companion.collect.store import Store
 
 ENTRY_POINT_GROUP = "uav_companion.handlers"
+_BUILT_IN = {"summary": "companion.collect.handlers:summary"}
 MAX_JOB_BYTES = 256 * 2**20
 FRAME = struct.Struct(">BH")  # status and length
 
@@ -51,7 +52,7 @@ def serve(handler_name: str, store_path: str, limit_s: float) -> None:
 
 
 def _load(name: str) -> Callable[[Job], object]:
-    module, colon, function = name.partition(":")
+    module, colon, function = _BUILT_IN.get(name, name).partition(":")
     if colon:
         handler = getattr(importlib.import_module(module), function)
     elif found := entry_points(group=ENTRY_POINT_GROUP, name=name):

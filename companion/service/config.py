@@ -1,6 +1,7 @@
 """The service's config file, and the files that it names."""
 
 import hashlib
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, structs
 
+from companion.collect.wire import check_id
 from companion.control.settings import ControlSettings, Policy, Tracking
 from companion.errors import InputError
 from companion.formats.aircraft import read_aircraft
@@ -22,6 +24,7 @@ from hw.mqtt import BrokerSettings
 CONFIG_VERSION = 1
 INSTALLED_CONFIG = Path("/etc/uav-companion/companion.toml")
 _Port = Annotated[int, Meta(ge=1, le=65535)]
+_Path = Annotated[str, Meta(pattern=r"\A[^\x00]*\Z")]
 _MAX_SECRET_BYTES = 4096
 
 
@@ -29,7 +32,7 @@ class AutopilotSection(Section, frozen=True):
     url: str
     baud: int = 921600
     system_id: int | None = None
-    signing_key_file: str | None = None
+    signing_key_file: _Path | None = None
     timeout_s: Positive = 3.0
 
 
@@ -37,17 +40,17 @@ class BrokerSection(Section, frozen=True):
     host: str = "127.0.0.1"
     port: _Port = 1883
     username: str | None = None
-    password_file: str | None = None
+    password_file: _Path | None = None
     tls: bool = False
-    ca_file: str | None = None
-    cert_file: str | None = None
-    key_file: str | None = None
+    ca_file: _Path | None = None
+    cert_file: _Path | None = None
+    key_file: _Path | None = None
 
 
 class NodesSection(Section, frozen=True):
-    keys_file: str | None = None
+    keys_file: _Path | None = None
     allow_without_keys: bool = False
-    preload: str | None = None
+    preload: _Path | None = None
     radius_m: Positive | None = None
     bytes: Annotated[int, Meta(ge=0)] | None = None
     rate_bytes_per_s: Positive | None = None
@@ -86,8 +89,8 @@ class StorageSection(Section, frozen=True):
 
 class ConfigFile(Section, frozen=True):
     autopilot: AutopilotSection
-    aircraft: str
-    state_dir: str
+    aircraft: _Path
+    state_dir: _Path
     version: Literal[1] = 1
     name: str = "aircraft"
     broker: BrokerSection = BrokerSection()
@@ -108,7 +111,7 @@ class Config:
 
     def resolve(self, name: str) -> Path:
         """A path in the config counts from the config's own folder."""
-        return self.path.parent / Path(name).expanduser()
+        return self.path.parent / os.path.expanduser(name)  # Path's own raises for an unknown user
 
     @property
     def state_dir(self) -> Path:
@@ -185,4 +188,8 @@ def read_config(path: Path) -> Config:
             f"{path}: nodes: set either keys_file (see `companion keys`), or allow_without_keys = true "
             "to believe any node"
         )
+    try:
+        check_id(file.name)
+    except InputError as error:
+        raise InputError(f"{path}: name: {error}") from None
     return Config(path.absolute(), file)

@@ -37,6 +37,7 @@ class Flights:
         self._lasting: dict[type, Event] = {}
         self._early_frames: deque[tuple[float | None, bytes]] = deque(maxlen=_FRAMES_BEFORE_ARMING)
         self._utc_offset_s = time.time() - time.monotonic()
+        self._on_local_time, self._gps_utc_s = False, 0.0
         self.flying = False
         self.recorder: Recorder | None = None  # of this flight, or the last
         self.controller = Controller(settings)
@@ -70,21 +71,26 @@ class Flights:
             self._early_frames.append((self._autopilot_utc_s(), frame))
 
     def end(self) -> None:
-        if self.flying and self.recorder:
+        if not (self.flying and self.recorder):
+            return
+        try:
             nodes = [asdict(outcome) for outcome in node_outcomes(self.controller, ended=True)]
             self._record(Entry(self.controller.time_s, Note("summary", {"nodes": nodes}), is_input=False))
+        finally:
+            self.flying = False
             self.recorder.close()
             self._power.stop()
-            _log.info("flight ended; its record is %s", self.recorder.folder)
-        self.flying = False
+        _log.info("flight ended; its record is %s", self.recorder.folder)
 
     def _begin(self) -> None:
+        self._on_local_time = self._autopilot_utc_s() is None
         utc_s = self._utc_s()
         self.recorder = Recorder(new_flight_folder(self._flights_dir, utc_s))
         self.recorder.add_line(header_line(self._settings, utc_s))
-        first_s = next((stamp_s for stamp_s, _ in self._early_frames if stamp_s), utc_s)
-        for stamp_s, frame in self._early_frames:
-            self.recorder.add_frame(stamp_s or first_s, frame)
+        stamp_s = next((known_s for known_s, _ in self._early_frames if known_s), utc_s)
+        for known_s, frame in self._early_frames:
+            stamp_s = known_s or stamp_s
+            self.recorder.add_frame(utc_s if self._on_local_time else stamp_s, frame)
         self._early_frames.clear()
         vehicle = self.controller.vehicle
         self._power.start(self.recorder.folder / "power.csv", bool(vehicle and vehicle.fixed_wing))
@@ -110,5 +116,8 @@ class Flights:
             self.recorder.add_line(entry_line(entry))
 
     def _utc_s(self) -> float:
-        """The autopilot's GPS time. Without it, a local time that cannot jump."""
-        return self._autopilot_utc_s() or self._utc_offset_s + time.monotonic()
+        """The autopilot's GPS time, if known at arming; else a local time that cannot jump. Never a mix."""
+        if self._on_local_time:
+            return self._utc_offset_s + time.monotonic()
+        self._gps_utc_s = self._autopilot_utc_s() or self._gps_utc_s
+        return self._gps_utc_s

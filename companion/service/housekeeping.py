@@ -19,8 +19,9 @@ def tidy(config: Config) -> None:
         for folder in flights_over_cap(config.flights_dir, storage.flights_mb * 1e6):
             _log.info("removing %s: the flight records are over %g MB", folder, storage.flights_mb)
             shutil.rmtree(folder)
-        if config.store_path.exists():
-            prune(config.store_path, round(storage.data_mb * 1e6))
+        cap_bytes = round(storage.data_mb * 1e6)
+        if config.store_path.exists() and prune(config.store_path, cap_bytes) > cap_bytes:
+            _log.warning("the store is over %g MB, and keeps what has not been exported", storage.data_mb)
     except (OSError, sqlite3.Error, InputError) as error:
         _log.warning("could not apply the size caps: %s", error)
 

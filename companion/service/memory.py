@@ -3,7 +3,8 @@
 import asyncio
 import os
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -42,7 +43,13 @@ class MemoryFile:
         self._path = path
         self._wanted = self._written = read_memory(path)
         self._thread = ThreadPoolExecutor(1, "override")
+        self._syncer = ThreadPoolExecutor(1, "override sync")  # or a slow sync would hold up the next write
+        self._sync: Future[None] | None = None
         self.fault: str | None = None
+
+    @property
+    def in_force(self) -> bool:
+        return self._wanted is not None and self._wanted.in_force
 
     def save(self, memory: Memory) -> None:
         if memory != self._wanted:
@@ -58,6 +65,7 @@ class MemoryFile:
     def close(self) -> None:
         self._thread.submit(self._write)
         self._thread.shutdown()
+        self._syncer.shutdown()
 
     def _write(self) -> None:
         memory = self._wanted
@@ -65,8 +73,14 @@ class MemoryFile:
             return
         try:
             write_memory(self._path, memory)
-            self._written, self.fault = memory, None
-            with self._path.open("rb") as file:
-                os.fsync(file.fileno())
         except OSError as error:
             self.fault = f"{self._path}: {error.strerror}"
+            return
+        self._written, self.fault = memory, None
+        if self._sync is None or self._sync.running() or self._sync.done():
+            self._sync = self._syncer.submit(self._flush)
+
+    def _flush(self) -> None:
+        """Only a power cut needs this; a kill leaves the written bytes with the kernel."""
+        with suppress(OSError), self._path.open("rb") as file:
+            os.fsync(file.fileno())

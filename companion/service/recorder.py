@@ -1,6 +1,8 @@
 """Writes a flight's folder from a thread, so that a slow or full disk never delays control."""
 
+import errno
 import os
+import shutil
 import struct
 import threading
 import time
@@ -12,6 +14,7 @@ from companion.formats.record import RECORD_NAME
 
 TLOG_NAME = "flight.tlog"
 _SYNC_EVERY_S = 1.0
+_SPARED_BYTES = 16 * 2**20  # half of what the store leaves free
 _MAX_WAITING = 50_000  # minutes of flight; past that the oldest is let go
 
 
@@ -47,7 +50,7 @@ class Recorder:
         self._waiting[RECORD_NAME].append(line)
 
     def add_frame(self, utc_s: float, frame: bytes) -> None:
-        self._waiting[TLOG_NAME].append(struct.pack(">Q", round(utc_s * 1e6)) + frame)
+        self._waiting[TLOG_NAME].append(struct.pack(">Q", round(utc_s * 1e6) % 2**64) + frame)
 
     def close(self) -> None:
         self._closing.set()
@@ -76,6 +79,9 @@ class Recorder:
     def _append(self, name: str, data: bytes) -> None:
         """All of it or none, so that a full disk leaves no torn entry."""
         self.folder.mkdir(parents=True, exist_ok=True)
+        disk = shutil.disk_usage(self.folder)
+        if disk.free - len(data) < min(_SPARED_BYTES, disk.total // 16):  # exporting and pruning need room
+            raise OSError(errno.ENOSPC, "the disk is full; the flight is not being recorded")
         with (self.folder / name).open("ab", buffering=0) as file:
             size = file.seek(0, os.SEEK_END)
             try:

@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from companion.control.controller import Controller
-from companion.control.engagement import State
-from companion.control.messages import Command, Event, Memory, Stop
+from companion.control.engagement import RETURNING, State
+from companion.control.messages import Command, Event, Memory, SetPause, Stop
 from companion.control.settings import ControlSettings
 from companion.model.aircraft import Aircraft
 from companion.model.power import PolynomialPower
@@ -15,11 +15,13 @@ from companion.service.config import Config
 from companion.service.memory import read_memory, write_memory
 from companion.service.setup import claim_state_dir
 from hw.autopilot.link import AutopilotLink
-from hw.autopilot.state import Fix, Mission, Status
+from hw.autopilot.state import Status
 
 # Handing back plans nothing, and must work even when the aircraft file is broken.
 _ANY_AIRCRAFT = Aircraft(PolynomialPower((1.0,)), max_speed_mps=10.0)
 _SOME_SPEED_MPS = 1.0
+_FOREIGN_PAUSE = "; it is paused, but not by the service (--force resumes it)"
+_CURE = "To clear a speed or a pause by hand, switch out of AUTO and back"
 
 
 @dataclass(frozen=True)
@@ -34,55 +36,62 @@ async def release(config: Config, force: bool = False, timeout_s: float = 10.0) 
         known = read_memory(config.memory_path)
         memory = known or Memory(None if config.file.control.advisory else _SOME_SPEED_MPS)
         if force:
-            memory = replace(memory, setpoint_mps=_SOME_SPEED_MPS)
-        if memory.setpoint_mps is None and not memory.paused:
+            memory = replace(memory, setpoint_mps=_SOME_SPEED_MPS, paused=True, pause_place=None)
+        if not memory.in_force:
             return Released(True, "the service left no speed or pause in force")
-        errand = _Errand(config, memory, force)
-        link = asyncio.create_task(errand.link.run())
-        try:
-            with suppress(TimeoutError):
-                result = await asyncio.wait_for(errand.result, timeout_s)
-                write_memory(config.memory_path, replace(memory, setpoint_mps=None, paused=False))
-                return result
-            return Released(False, errand.trouble or "the autopilot did not accept the commands")
-        finally:
-            errand.commander.cancel()
-            link.cancel()
-            await asyncio.wait([link])
+        result = await _Errand(config, memory).run(timeout_s)
+        if result.done and known:  # a file made here, under sudo, would not be the service's to write
+            with suppress(OSError):  # releasing twice does no harm
+                write_memory(config.memory_path, replace(known, setpoint_mps=None, paused=False))
+        return result
 
 
 class _Errand:
     """A controller that is stopping from the start, so the rules of flight are the service's own."""
 
-    def __init__(self, config: Config, memory: Memory, force: bool) -> None:
-        self.link = AutopilotLink(config.link_settings(), self._on_event)
-        self.commander = Commander(self.link, self._on_event)
-        self.result: asyncio.Future[Released] = asyncio.get_running_loop().create_future()
+    def __init__(self, config: Config, memory: Memory) -> None:
+        self._link = AutopilotLink(config.link_settings(), self._on_event)
+        self._commander = Commander(self._link, self._on_event)
+        self._result: asyncio.Future[Released] = asyncio.get_running_loop().create_future()
         self._controller = Controller(ControlSettings(_ANY_AIRCRAFT))
+        self._controller.handle(memory)
         self._controller.handle(Stop())
-        self._memory: Memory | None = memory
-        self._force, self._mission_read = force, False
+        self._resumed = False
 
-    @property
-    def trouble(self) -> str:
-        return self._controller.link.reason or ("" if self._mission_read else "the mission could not be read")
+    async def run(self, timeout_s: float) -> Released:
+        link = asyncio.create_task(self._link.run())
+        try:
+            await asyncio.wait([link, self._result], timeout=timeout_s, return_when=asyncio.FIRST_COMPLETED)
+            if link.done():
+                link.result()
+            return self._result.result() if self._result.done() else Released(False, self._trouble())
+        finally:
+            self._commander.cancel()
+            link.cancel()
+            await asyncio.wait([link])
+
+    def _trouble(self) -> str:
+        controller = self._controller
+        if controller.state is State.HANDING_BACK:
+            cause = "the autopilot did not accept the commands"
+        else:
+            cause = controller.link.reason or controller.reason
+        return f"{cause}. {_CURE}"
 
     def _on_event(self, event: Event) -> None:
         controller = self._controller
-        actions = controller.handle(event)
-        self._mission_read |= isinstance(event, Mission) and event.items is not None
-        if self._memory and self._mission_read and isinstance(event, Fix):  # now the leg's own speed is known
-            paused = self._memory.paused or (self._force and bool(controller.status.paused))
-            actions, self._memory = controller.handle(replace(self._memory, paused=paused)), None
-        for action in actions:
-            if isinstance(action, Command):
-                self.commander.send(action, controller)
-        if self.result.done():
+        if self._result.done():
             return
+        for action in controller.handle(event):
+            if isinstance(action, Command):
+                self._resumed |= isinstance(action, SetPause)
+                self._commander.send(action, controller)
         cleared = isinstance(event, Status) and not (event.armed and event.mode == "AUTO")
-        if cleared or (self._memory is None and controller.link.up and controller.state is State.STANDBY):
-            self.result.set_result(
-                Released(True, "nothing to undo: the aircraft is not flying waypoints in AUTO")
-            )
-        elif self._memory is None and not controller.authority.owes:
-            self.result.set_result(Released(True, "the autopilot has its own speed back"))
+        if cleared or controller.reason == RETURNING:
+            self._finish("nothing to undo: the aircraft is not flying waypoints in AUTO")
+        elif controller.state is State.HANDING_BACK and not controller.authority.owes:
+            foreign = controller.status.paused and not self._resumed
+            self._finish("the autopilot has its own speed back" + (_FOREIGN_PAUSE if foreign else ""))
+
+    def _finish(self, detail: str) -> None:
+        self._result.set_result(Released(True, detail))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import cast
 
 from companion.control.controller import Controller
-from companion.control.messages import Command, Event
+from companion.control.messages import Command, Event, Note
 from companion.formats.record import Record
 
 Timed = tuple[float, Command]
@@ -30,10 +30,15 @@ def replay(path: Path) -> Replay:
     controller = Controller(record.settings)
     recorded: list[Timed] = []
     replayed: list[Timed] = []
+    settled = 0  # commands replayed before the last event, or all of them once the flight has ended
     for entry in record:
         if entry.is_input:
+            settled = len(replayed)
             actions = controller.handle(cast(Event, entry.message))
             replayed += [(entry.time_s, action) for action in actions if isinstance(action, Command)]
         elif isinstance(entry.message, Command):
             recorded.append((entry.time_s, entry.message))
-    return Replay(recorded, replayed, record.damaged_lines)
+        elif isinstance(entry.message, Note) and entry.message.kind == "summary":
+            settled = len(replayed)
+    # A kill or a power cut can end the record between an event and its commands.
+    return Replay(recorded, replayed[: max(settled, len(recorded))], record.damaged_lines)

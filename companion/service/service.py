@@ -19,19 +19,21 @@ from companion.service.config import Config
 from companion.service.flights import Flights
 from companion.service.housekeeping import tidy
 from companion.service.memory import MemoryFile, read_memory
+from companion.service.release import release
 from companion.service.setup import claim_state_dir, collect_settings, expected_nodes
 from companion.service.snapshot import snapshot
 from companion.service.status_page import StatusPage
 from companion.service.survey import SurveyServer
 from hw.autopilot.link import AutopilotLink, Severity
-from hw.autopilot.state import Fix
+from hw.autopilot.state import Fix, LinkState
 from hw.systemd import Notifier
 
 _log = logging.getLogger(__name__)
-_TICK_S = 0.25
+_TICK_S = 0.1
 _STALE_S = 1.0
 _STATUS_EVERY_S = 1.0
 _HAND_BACK_S = 3.0
+_RELEASE_S = 5.0
 
 
 class Service:
@@ -91,8 +93,19 @@ class Service:
             for task in (link, rest, stopped):
                 task.cancel()
             await asyncio.wait([link, rest, stopped])
-            self.flights.end()
-            await asyncio.to_thread(self._close)
+            try:
+                self.flights.end()
+            finally:
+                await asyncio.to_thread(self._close)
+
+    async def release_what_is_left(self) -> bool:
+        """After `run`: tries again on a new link, if the first was down or broken. False if it fails."""
+        if self.config.file.control.advisory or not self._memory.in_force:
+            return True
+        result = await release(self.config, timeout_s=_RELEASE_S)
+        if not result.done:
+            _log.error("the aircraft may be left slow or paused: %s", result.detail)
+        return result.done
 
     def _handle(self, event: Event) -> None:
         try:
@@ -112,6 +125,8 @@ class Service:
                 self._warn(action.text)
             elif isinstance(action, Note) and action.kind != "plan":
                 _log.info("%s %r", action.kind, action.details)
+        if isinstance(event, LinkState):
+            _log.info("autopilot: %s", event.reason or "connected")
         if self.on_actions:
             self.on_actions(event, actions)
         if isinstance(event, Fix):
@@ -179,6 +194,9 @@ class Service:
                 controller = self.flights.controller
                 while controller.authority.owes and controller.state is State.HANDING_BACK:  # noqa: ASYNC110
                     await asyncio.sleep(0.02)
+        if not self._failure:  # the retained status must not go on saying that we are in control
+            self._publish_status()
+            await asyncio.sleep(0.02)
 
     def _close(self) -> None:
         self._memory.close()

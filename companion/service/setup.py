@@ -1,6 +1,7 @@
 """What the service reads and claims before it starts."""
 
 import fcntl
+import os
 from typing import BinaryIO
 
 from companion.collect.collector import CollectSettings
@@ -29,8 +30,15 @@ def expected_nodes(config: Config) -> list[NodeReport]:
 
 def claim_state_dir(config: Config) -> BinaryIO:
     """Two services on one aircraft would fight over its speed. Closing the file gives the claim up."""
-    config.state_dir.mkdir(parents=True, exist_ok=True)
-    lock = (config.state_dir / "lock").open("ab")
+    try:
+        config.state_dir.mkdir(parents=True, exist_ok=True)
+        # Read-only, so that it does not matter which user made the file.
+        lock = os.fdopen(os.open(config.state_dir / "lock", os.O_RDONLY | os.O_CREAT, 0o644), "rb")
+    except OSError as error:
+        raise InputError(
+            f"{config.path}: state_dir: {config.state_dir}: {error.strerror}; "
+            "give a folder that this user can write, or run as the service's user"
+        ) from None
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:

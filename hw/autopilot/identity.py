@@ -47,6 +47,9 @@ class Identity:
         if self.firmware is None:
             self.firmware = Firmware.identify(self._family, message.flight_sw_version)
             self._retry.restart()
+            # Now, so that a flight joined in mid-air is recorded under the GPS date.
+            date = (mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_SYSTEM_TIME)
+            self._send(command_message(self._system, *date))
             self._ask_parameters(self.firmware)
 
     def on_parameter(self, name: str, value: float) -> None:
