@@ -114,8 +114,9 @@ class Association:
         route, flight = self._rerouted(before, after)
         if not self._few and self._extra(move) > self._flight - flight:
             return False
-        change = sum(self._cost(point, after[point]) - self._cost(point, before[point]) for point in touched)
-        if not force and change + flight - self._flight > -1e-9 * (abs(change) + self._flight):
+        old = self._flight + sum(self._cost(*stop) for stop in before.items())
+        new = flight + sum(self._cost(*stop) for stop in after.items())
+        if not force and not new < old * (1 - 1e-9):  # equal choices would take turns for ever
             return False
         self.route, self._flight = route, flight
         for node, point in move.items():
