@@ -10,6 +10,9 @@ import numpy as np
 from companion.field.offload.problem import Solution
 
 Expression = Any  # CVXPY is untyped
+# CVXPY's compiled form of a problem grows with constraints × variables, to gigabytes at 200 segments.
+# Above this many variables it is quicker to fill the solver's matrices from the expressions each time.
+_MOST_COMPILED = 1000
 
 
 class Program:
@@ -17,6 +20,7 @@ class Program:
         self._constraints: list[Expression] = []
         self._givens: list[tuple[Expression, Callable[[Solution], Any]]] = []
         self._problem: Any = None
+        self._is_large = False
 
     def given(
         self, shape: tuple[int, ...], value: Callable[[Solution], Any], nonneg: bool = False
@@ -43,6 +47,7 @@ class Program:
 
     def minimise(self, objective: Expression) -> None:
         self._problem = cp.Problem(cp.Minimize(objective), self._constraints)
+        self._is_large = sum(variable.size for variable in self._problem.variables()) > _MOST_COMPILED
 
     def solve(self, around: Solution, gap: float) -> bool:
         for parameter, value in self._givens:
@@ -50,10 +55,9 @@ class Program:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # an inaccurate answer is caught by the checker
             try:
-                # CVXPY's cache for parameters grows with parameters × variables: 17 GB at 200 segments.
                 self._problem.solve(
                     solver=cp.CLARABEL,
-                    ignore_dpp=True,
+                    ignore_dpp=self._is_large,
                     warm_start=False,
                     max_iter=80,
                     tol_gap_abs=gap,
