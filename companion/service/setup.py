@@ -25,7 +25,8 @@ def expected_nodes(config: Config) -> list[NodeReport]:
         return []
     from companion.formats.nodes import read_nodes  # the map readers cost memory
 
-    return read_nodes(config.resolve(nodes.preload), nodes.radius_m, nodes.bytes, nodes.rate_bytes_per_s)
+    path = config.resolve(nodes.preload)
+    return read_nodes(path, nodes.radius_m, nodes.bytes, nodes.rate_bytes_per_s, "[nodes]")
 
 
 def claim_state_dir(config: Config) -> BinaryIO:
