@@ -78,7 +78,7 @@ class Motion:
         curve_s = dt_s * self.scale * self._keeping_up
         self.lead_m = min(max(self.lead_m + flown_m - self.ahead_m(curve_s), -_MAX_LEAD_M), _MAX_LEAD_M)
         self.phase_s += curve_s
-        self.locked_m = max(self.locked_m - flown_m, 0.0)
+        self.locked_m = max(self.locked_m - max(flown_m, 0.0), 0.0)
         self._begin_queued(0.0)
         self._correct(dt_s, measured_mps)
 
@@ -117,9 +117,9 @@ class Motion:
         curve_mps = self.curve_mps
         if measured_mps > curve_mps + _FASTER_MPS:
             self._catch_up(dt_s)
-        elif not self.ramp_left_s:
+        elif not self.ramp_left_s or not self.scale:
             self._behind_s = 0.0
-            if abs(measured_mps - curve_mps * self.scale) < 0.05 + 0.03 * curve_mps:
+            if abs(measured_mps - curve_mps * self.scale) < 0.05 + 0.03 * curve_mps * self.scale:
                 self.lead_m *= math.exp(-dt_s)  # it holds its target's speed, so it has reached it
         arrived = measured_mps < self.setpoint_mps + 0.5 < curve_mps - _FASTER_MPS and self.scale == 1
         self._early_s = self._early_s + dt_s if arrived else 0.0
