@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from companion.cli.options import positive
+from companion.cli.progress import progress_bar
 from companion.errors import InputError
 from companion.field.unaided import COPTER_JERK_MPS3, Unaided, unaided_flight
 from companion.formats.aircraft import aircraft_document
@@ -75,8 +76,10 @@ def render(
     fixed_wing, unserved = not can_stop(scenario.aircraft), dict(plan.unserved)
     reports = list(scenario.reports.values())
     plain = scenario.mission or flyable_mission(route, _ENDINGS[args.ending])
-    wanted = not args.no_speeds and any(path.suffix.lower() in _MISSIONS for path in args.export)
-    unaided = unaided_flight(scenario, route, args.jerk) if wanted else None
+    unaided = None
+    if not args.no_speeds and any(path.suffix.lower() in _MISSIONS for path in args.export):
+        with progress_bar("speeds") as bar:
+            unaided = unaided_flight(scenario, route, args.jerk, bar.update)
     items = with_speeds(plain, unaided.steps, fixed_wing) if unaided else plain
     files: Files = {}
     for path in (path.with_stem(path.stem + tag) for path in args.export):

@@ -13,6 +13,7 @@ from companion.cli.output import print_table
 from companion.errors import InputError
 from companion.field.battery import best_steady_flight, steady_flights
 from companion.formats.aircraft import read_aircraft
+from companion.formats.nodes import check_job_size
 from companion.formats.routes import read_route
 from companion.formats.scenario import read_scenario
 from companion.model.plan import Plan, Unserved
@@ -56,9 +57,9 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
             raise InputError(
                 f"{args.scenario}: --nodes needs a route on the map; give it a file or positions"
             )
-        scenario = with_nodes_on_route(
-            replace(scenario, nodes=[], reports={}, unreached={}), nodes_option(args)
-        )
+        reports = nodes_option(args)
+        check_job_size(len(reports), scenario.route, args.nodes)
+        scenario = with_nodes_on_route(replace(scenario, nodes=[], reports={}, unreached={}), reports)
     check_exports(args.export, scenario.route is not None, "give the route as a file or as positions")
     aircraft = with_battery_options(scenario.aircraft, args)
     return replace(scenario, aircraft=aircraft, wind=wind_option(args, scenario.wind))

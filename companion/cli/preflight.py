@@ -9,7 +9,7 @@ from typing import Any
 from companion.cli.flight_files import Files, render, write_exports
 from companion.cli.output import print_table, printable
 from companion.field.battery import Budget, budget
-from companion.field.sorties import Split, split
+from companion.field.sorties import MAX_SORTIES, Split, split
 from companion.model.geo import travel
 from companion.model.plan import Plan
 from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
@@ -27,7 +27,7 @@ class Preflight:
     def can_be_flown(self) -> bool:
         if self.split is None:
             return True
-        return self.split.beyond_m is None and not any(sortie.plan.unserved for sortie in self.split.sorties)
+        return not self.split.beyond_m and not any(sortie.plan.unserved for sortie in self.split.sorties)
 
     def document(self) -> dict[str, Any]:
         sorties = [
@@ -41,12 +41,11 @@ class Preflight:
             }
             for sortie in (self.split.sorties if self.split else ())
         ]
-        beyond = self.split and self.split.beyond_m is not None
         return {
             "battery": _budget_document(self.budget),
             "sorties": sorties,
-            "out_of_reach": {"from_m": self.split.beyond_m, "nodes": self.split.left_out}
-            if self.split and beyond
+            "out_of_reach": {"stretches_m": self.split.beyond_m, "nodes": self.split.left_out}
+            if self.split and self.split.beyond_m
             else None,
             "written": [str(path) for path in self.written],
             "notes": list(self.notes),
@@ -80,12 +79,16 @@ class Preflight:
 
 
 def preflight(
-    args: argparse.Namespace, scenario: Scenario, plan: Plan, inputs: Sequence[Path | None]
+    args: argparse.Namespace,
+    scenario: Scenario,
+    plan: Plan,
+    inputs: Sequence[Path | None],
+    only_nodes: bool = False,
 ) -> Preflight:
     """Writes the exports: of the whole flight if it fits, else of each sortie."""
     total, notes = budget(scenario, plan), list(scenario.notes)
     route = scenario.route or _due_north(scenario.length_m)
-    parts = split(scenario, route, plan) if total.fits is False else None
+    parts = split(scenario, route, plan, only_nodes) if total.fits is False else None
     flights = [("", scenario, plan)]
     if parts:
         flights = [(f"-{n}", sortie.scenario, sortie.plan) for n, sortie in enumerate(parts.sorties, 1)]
@@ -142,10 +145,9 @@ def _show_split(parts: Split) -> None:
     for number, sortie in enumerate(parts.sorties, 1):
         for miss in sortie.plan.unserved:
             print(printable(f"Not served in sortie {number}: {miss.node}: {miss.reason}"))
-    if parts.beyond_m is not None:
+    if parts.beyond_m:
+        cause = "Out of one battery's reach from home"
+        cause = cause if len(rows) < MAX_SORTIES else f"{cause}, or past the limit of {MAX_SORTIES} sorties"
+        stretches = ", ".join(f"{from_m:,.0f} to {to_m:,.0f} m" for from_m, to_m in parts.beyond_m)
         nodes = f", with {', '.join(parts.left_out)}" if parts.left_out else ""
-        print(
-            printable(
-                f"Out of one battery's reach from home: the route from {parts.beyond_m:,.0f} m on{nodes}"
-            )
-        )
+        print(printable(f"{cause}: the route from {stretches}{nodes}"))

@@ -5,8 +5,6 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from tqdm import tqdm
-
 from companion.cli.flight_files import add_export_arguments, check_exports
 from companion.cli.options import (
     add_job_arguments,
@@ -19,6 +17,7 @@ from companion.cli.options import (
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json
 from companion.cli.plan_text import print_plan
 from companion.cli.preflight import preflight
+from companion.cli.progress import progress_bar
 from companion.errors import InputError
 from companion.field.tour import ALGORITHMS, DEFAULT_MARGIN_M, Tour, on_map, plan_tour
 from companion.formats.aircraft import read_aircraft
@@ -73,7 +72,9 @@ def run(args: argparse.Namespace) -> int:
         tour = _search(field, args)
     except InputError as error:
         raise InputError(f"{args.scenario or args.nodes}: {error}") from None
-    answers = preflight(args, on_map(field, tour), tour.plan, [args.scenario, args.nodes, args.aircraft])
+    inputs = [args.scenario, args.nodes, args.aircraft]
+    only_nodes = all(node.transfer_s for node in field.nodes)
+    answers = preflight(args, on_map(field, tour), tour.plan, inputs, only_nodes)
     if args.json:
         own = {
             "path_m": tour.path_m,
@@ -91,8 +92,7 @@ def run(args: argparse.Namespace) -> int:
 def _search(field: FieldScenario, args: argparse.Namespace) -> Tour:
     """Each stage may run until its share of the budget is spent."""
     started_s, cut_short = time.monotonic(), []
-    layout = "{desc:8} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=1.0, bar_format=layout, disable=None, leave=False, delay=0.5) as bar:
+    with progress_bar("order") as bar:
 
         def progress(stage: str, done: float, stage_end: float) -> bool:
             bar.set_description_str(stage, refresh=False)

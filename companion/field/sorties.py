@@ -1,12 +1,13 @@
 """A job too large for one battery, split into flights from home and back."""
 
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
+from functools import partial
 
 from companion.field.battery import Budget, budget
 from companion.model.geo import distance_and_course
-from companion.model.node import Node
+from companion.model.node import Node, Stretch
 from companion.model.plan import Plan
 from companion.model.route import Route, Waypoint
 from companion.model.scenario import Scenario
@@ -14,6 +15,7 @@ from companion.schedule import plan
 
 MAX_SORTIES = 100
 _HALVINGS = 9
+_MOST_SKIPS = 300
 _LEAST_GAIN = 0.02  # of a battery: a sortie that does less of the job than this is pointless
 
 
@@ -31,30 +33,61 @@ class Sortie:
 @dataclass(frozen=True)
 class Split:
     sorties: list[Sortie]
-    beyond_m: float | None = None  # where the part starts that no battery reaches
-    left_out: tuple[str, ...] = ()  # the nodes with data in that part
+    beyond_m: Sequence[Stretch] = ()  # the parts of the route that no sortie flies
+    left_out: tuple[str, ...] = ()  # the nodes with data in those parts
 
 
-def split(scenario: Scenario, route: Route, whole: Plan) -> Split:
-    """Each sortie takes as much of the whole schedule as fits. Several may share one node's data."""
-    sorties: list[Sortie] = []
-    start_s, end_s = 0.0, whole.duration_s
+def split(scenario: Scenario, route: Route, whole: Plan, only_nodes: bool = False) -> Split:
+    """Each sortie takes as much of the whole schedule as fits. Several may share one node's data.
+
+    With `only_nodes` the route matters only where the radio is busy, as on a tour.
+    """
+    if not whole.energy_j:  # the take-off alone is too much
+        return Split([], [(0.0, scenario.length_m)])
+    busy_s = sorted((slot.start_s, slot.end_s) for slot in whole.slots if slot.end_s > slot.start_s)
+    wanted_s = busy_s if only_nodes and busy_s else [(0.0, whole.duration_s)]
     battery_s = (scenario.aircraft.battery_wh or 0.0) * 3600 * whole.duration_s / whole.energy_j
-    while len(sorties) < MAX_SORTIES:
-        rest = _sortie(scenario, route, whole, start_s, end_s) if end_s - start_s < 2 * battery_s else None
-        if rest and rest.budget.fits:
-            return Split([*sorties, rest])
-        best, low_s, high_s = None, start_s, min(end_s, start_s + 2 * battery_s)
-        for _ in range(_HALVINGS):
-            middle_s = (low_s + high_s) / 2
-            trial = _sortie(scenario, route, whole, start_s, middle_s)
-            best, low_s, high_s = (trial, middle_s, high_s) if trial.budget.fits else (best, low_s, middle_s)
-        if best is None or low_s - start_s < _LEAST_GAIN * battery_s:
-            break
-        sorties.append(best)
-        start_s = low_s
-    left_out = dict.fromkeys(slot.node for slot in whole.slots if slot.end_s > start_s)
-    return Split(sorties, _position_m(whole, start_s), tuple(left_out))
+    least_s = _LEAST_GAIN * battery_s
+    sorties: list[Sortie] = []
+    skipped_s: list[Stretch] = []
+
+    def flown(from_s: float, to_s: float) -> Sortie:
+        to_s = min(to_s, max(end_s for start_s, end_s in wanted_s if start_s < to_s))
+        return _sortie(scenario, route, whole, from_s, to_s)
+
+    while wanted_s:
+        from_s, end_s = wanted_s[0][0], wanted_s[-1][1]
+        to_s = min(from_s + least_s, end_s)
+        least = flown(from_s, to_s)
+        if least.budget.fits and len(sorties) < MAX_SORTIES:
+            to_s, sortie = _longest(partial(flown, from_s), least, to_s, min(end_s, from_s + 2 * battery_s))
+            sorties.append(sortie)
+        else:
+            # Out and back, the excess shrinks about twice as fast as the route is flown; allow for more.
+            excess_s = ((least.budget.share or 0.0) - 1 + scenario.aircraft.reserve_fraction) * battery_s
+            step_s = max(least_s, excess_s / 4, whole.duration_s / _MOST_SKIPS)
+            to_s = min(from_s + step_s, end_s) if len(sorties) < MAX_SORTIES else end_s
+            joins = skipped_s and skipped_s[-1][1] == from_s
+            skipped_s.append((skipped_s.pop()[0] if joins else from_s, to_s))
+        wanted_s = [(max(start_s, to_s), end_s) for start_s, end_s in wanted_s if end_s > to_s]
+    left_out = dict.fromkeys(
+        slot.node for slot in whole.slots if any(a < slot.end_s and slot.start_s < b for a, b in skipped_s)
+    )
+    beyond_m = [(_position_m(whole, a), _position_m(whole, b)) for a, b in skipped_s]
+    return Split(sorties, beyond_m, tuple(left_out))
+
+
+def _longest(
+    until: Callable[[float], Sortie], best: Sortie, low_s: float, high_s: float
+) -> tuple[float, Sortie]:
+    """The latest end that fits, by halving. `best` ends at `low_s`."""
+    if (rest := until(high_s)).budget.fits:
+        return high_s, rest
+    for _ in range(_HALVINGS):
+        middle_s = (low_s + high_s) / 2
+        trial = until(middle_s)
+        best, low_s, high_s = (trial, middle_s, high_s) if trial.budget.fits else (best, low_s, middle_s)
+    return low_s, best
 
 
 def _sortie(scenario: Scenario, route: Route, whole: Plan, from_s: float, to_s: float) -> Sortie:
@@ -70,7 +103,7 @@ def _sortie(scenario: Scenario, route: Route, whole: Plan, from_s: float, to_s: 
             Waypoint(home.lat, home.lon, entry.height_m),
             entry,
             *between,
-            leaving,
+            replace(leaving, speed_limit_mps=route.leg_at(to_m).end.speed_limit_mps),
             Waypoint(home.lat, home.lon, leaving.height_m),
         ]
     )
@@ -92,7 +125,7 @@ def _sortie(scenario: Scenario, route: Route, whole: Plan, from_s: float, to_s: 
             ]
             stretches = tuple((min(a, b) + shift_m, b + shift_m) for a, b in cut)
         compute_s = 0.0 if node.id in unfinished else node.compute_s
-        deadline_s = node.deadline_s if from_s == 0 else None
+        deadline_s = node.deadline_s if from_s <= whole.slots[0].start_s else None
         nodes.append(Node(node.id, stretches, shares_s[node.id], compute_s, deadline_s, node.priority))
     part = replace(scenario, length_m=own.length_m, nodes=nodes, route=own, mission=None)
     schedule = plan(part)
@@ -105,8 +138,7 @@ def _in_the_air(route: Route, at_m: float) -> Waypoint:
 
 
 def _position_m(whole: Plan, at_s: float) -> float:
-    times_s = [point.t_s for point in whole.profile]
-    index = min(int(np.searchsorted(times_s, at_s, "right")), len(times_s) - 1)
+    index = min(bisect_right(whole.profile, at_s, key=lambda point: point.t_s), len(whole.profile) - 1)
     before, after = whole.profile[index - 1], whole.profile[index]
     if at_s >= after.t_s:
         return after.position_m

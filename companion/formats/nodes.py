@@ -15,8 +15,10 @@ from companion.formats.sniff import read_contents
 from companion.formats.table import is_blank, match_names, open_table
 from companion.model.node import NodeReport, Site
 from companion.model.reach import NOMINAL_RATE_BYTES_PER_S
+from companion.model.route import Route
 
 MAX_NODES = 100_000
+MAX_NODES_TIMES_LEGS = 20_000_000
 _LARGEST = 1e15
 _FIELDS = {
     "id": ["node_id", "node", "sensor_id", "device_id", "name", "sensor", "device", "label", "feature_id"],
@@ -66,6 +68,15 @@ def read_nodes(
     if not reports:
         raise InputError(f"{path}: holds no nodes; add a point, or a row with lat and lon, for each")
     return list(reports.values())
+
+
+def check_job_size(node_count: int, route: Route, source: Path) -> None:
+    """Every node is measured against every leg."""
+    if node_count * len(route.legs) > MAX_NODES_TIMES_LEGS:
+        raise InputError(
+            f"{source}: {node_count} nodes times {len(route.legs)} legs is over the limit of "
+            f"{MAX_NODES_TIMES_LEGS:,}; thin the route out, or split the job"
+        )
 
 
 def _rows(path: Path) -> Iterator[_Entry]:

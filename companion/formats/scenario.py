@@ -9,6 +9,7 @@ from msgspec import Meta
 from companion.errors import InputError
 from companion.formats.aircraft import AircraftSection
 from companion.formats.maps import Position
+from companion.formats.nodes import check_job_size
 from companion.formats.positions import check_position
 from companion.formats.routes import RouteFile, read_route, route_through
 from companion.formats.schema import Finite, Positive, Section, read_json
@@ -76,6 +77,8 @@ def read_scenario(path: Path) -> Scenario:
     reports = [entry for entry in entries if isinstance(entry, NodeReport)]
     if reports and read is None:
         raise InputError(f"{path}: node {reports[0].id!r} is on the map; give the route a file or positions")
+    if read:
+        check_job_size(len(reports), read.route, path)
     scenario = Scenario(
         aircraft=build_aircraft(file.aircraft, path),
         length_m=read.route.length_m if read else file.route.length_m or 0.0,

@@ -3,8 +3,9 @@ so slow passes and holds are weighed against each other on a model of its curves
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from random import Random
 
 from companion.field.unaided.copter import Copter, Outcome, Turn, turns_of
@@ -35,8 +36,16 @@ class Unaided:
     may_be_late: bool = False
 
 
-def unaided_flight(scenario: Scenario, route: Route, jerk_mps3: float = COPTER_JERK_MPS3) -> Unaided:
-    """Speeds are over the ground for a copter, and through the air for a fixed wing."""
+def unaided_flight(
+    scenario: Scenario,
+    route: Route,
+    jerk_mps3: float = COPTER_JERK_MPS3,
+    advance: Callable[[float], object] = lambda _: None,
+) -> Unaided:
+    """Speeds are over the ground for a copter, and through the air for a fixed wing.
+
+    `advance` is told each further share of the search that is done.
+    """
     job, schedule = cautious(scenario)
     accel_mps2 = scenario.aircraft.max_accel_mps2
     if route.length_m <= 2 * SAME_PLACE_M:
@@ -47,7 +56,7 @@ def unaided_flight(scenario: Scenario, route: Route, jerk_mps3: float = COPTER_J
     copter = Copter(job, route, Limits(accel_mps2 or _COPTER_ACCEL_MPS2, jerk_mps3), turns_of(job, schedule))
     cruising = cut(runs_of(plan(replace(job, nodes=[]))), route)
     slowing = [run._replace(speed_mps=max(run.speed_mps, _SLOWEST_MPS)) for run in merged(runs_of(schedule))]
-    steps = _Search(copter, cruising).best([cruising, cut(slowing, route)])
+    steps = _Search(copter, cruising).best([cruising, cut(slowing, route)], advance)
     outcome = copter.fly(steps)
     return Unaided(steps, outcome.energy_j, outcome.duration_s, outcome.late_s > 0)
 
@@ -76,20 +85,22 @@ class _Search:
         self._copter, self._cruising, self._random = copter, cruising, Random(0)
         self._fixed_m = {step.end_m for step in cruising}
 
-    def best(self, seeds: Sequence[list[Step]]) -> list[Step]:
+    def best(self, seeds: Sequence[list[Step]], advance: Callable[[float], object]) -> list[Step]:
         turns = self._copter.turns
         mended = [self._mended(self._tidied(steps)) for steps in seeds]
         trials = min(_TRIALS_PER_TURN * len(turns), _MOST_WORK // (len(mended[0]) + len(turns))) // len(seeds)
-        mended += [self._mended(self._annealed(steps, trials)) for steps in mended]
+        tick = partial(advance, 1 / (trials * len(seeds) + 1))
+        mended += [self._mended(self._annealed(steps, trials, tick)) for steps in mended]
         return min(mended, key=lambda steps: self._cost_s(self._copter.fly(steps)))
 
     def _cost_s(self, outcome: Outcome) -> float:
         missed_s = sum(outcome.short_s.values()) + outcome.late_s
         return outcome.energy_j / self._copter.hover_w + _MISS_PRICE * missed_s
 
-    def _annealed(self, steps: list[Step], trials: int) -> list[Step]:
+    def _annealed(self, steps: list[Step], trials: int, tick: Callable[[], object]) -> list[Step]:
         cost_s = self._cost_s(self._copter.fly(steps))
         for trial in range(trials):
+            tick()
             changed = self._tidied(self._changed(steps, self._random.choice(self._copter.turns)))
             if changed == steps:
                 continue

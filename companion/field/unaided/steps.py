@@ -10,6 +10,7 @@ import numpy as np
 
 from companion.model.node import Node
 from companion.model.plan import Plan
+from companion.model.power import Floats
 from companion.model.route import Route
 from companion.model.scenario import Scenario
 from companion.schedule import plan
@@ -67,7 +68,7 @@ def cut(runs: Sequence[Run], route: Route, holds: Sequence[tuple[float, float]] 
     """A step for every waypoint, hold and change of speed. Where runs overlap, the slowest counts."""
     fixed_m = [0.0, *(leg.end_m for leg in route.legs), *(at_m for at_m, _ in holds)]
     changes_m = np.array([at_m for run in runs for at_m in run[:2]])
-    apart = np.abs(changes_m[:, None] - fixed_m).min(axis=1) > 1.0
+    apart = _from_nearest_m(changes_m, fixed_m) > 1.0
     cuts_m = np.unique([*fixed_m, *changes_m[apart]])
     cuts_m = cuts_m[np.append(True, np.diff(cuts_m) > SAME_PLACE_M)]
     middles_m = (cuts_m[:-1] + cuts_m[1:]) / 2
@@ -80,11 +81,18 @@ def cut(runs: Sequence[Run], route: Route, holds: Sequence[tuple[float, float]] 
         speeds_mps[part] = np.minimum(speeds_mps[part], run.speed_mps)
     for at_m, hold_s in holds:
         holds_s[np.abs(cuts_m[1:] - at_m).argmin()] += hold_s
-    kept = (np.abs(cuts_m[1:, None] - fixed_m).min(axis=1) == 0) | (np.diff(speeds_mps, append=0) != 0)
+    kept = np.isin(cuts_m[1:], fixed_m) | (np.diff(speeds_mps, append=0) != 0)
     rows = np.column_stack([cuts_m[1:], speeds_mps, holds_s])[kept].tolist()
     return [
         Step(end_m, math.floor(speed_mps * 100 + 1e-6) / 100, hold_s) for end_m, speed_mps, hold_s in rows
     ]
+
+
+def _from_nearest_m(places_m: Floats, marks_m: Sequence[float]) -> Floats:
+    ordered_m = np.sort([-np.inf, *marks_m, np.inf])
+    after = np.searchsorted(ordered_m, places_m)
+    nearest_m: Floats = np.minimum(ordered_m[after] - places_m, places_m - ordered_m[after - 1])
+    return nearest_m
 
 
 def _padded(node: Node, length_m: float) -> Node:
