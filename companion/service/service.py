@@ -13,6 +13,7 @@ from companion.collect.collector import Collector
 from companion.collect.tasks import run_together
 from companion.control.engagement import State
 from companion.control.messages import Action, Command, Event, Note, Receiver, Say, Silence, Stop
+from companion.power.limits import range_warnings
 from companion.power.logger import PowerLogger
 from companion.service.commander import Commander
 from companion.service.config import Config
@@ -42,6 +43,8 @@ class Service:
     def __init__(self, config: Config, power_logger: PowerLogger | None = None) -> None:
         self.config = config
         settings, expected = config.control_settings(), expected_nodes(config)
+        for warning in range_warnings(settings.aircraft):
+            _log.warning("%s: %s", config.file.aircraft, warning)
         self.link = AutopilotLink(
             config.link_settings(), self._handle, lambda raw: self.flights.add_frame(raw)
         )
