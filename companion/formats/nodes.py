@@ -12,7 +12,7 @@ from companion.formats.maps import Shape
 from companion.formats.numbers import decimal_marks, parse_number
 from companion.formats.positions import POSITION_COLUMNS, row_position
 from companion.formats.sniff import read_contents
-from companion.formats.table import is_blank, match_names, open_table
+from companion.formats.table import Aliases, is_blank, match_names, open_table
 from companion.model.node import NodeReport, Site
 from companion.model.reach import NOMINAL_RATE_BYTES_PER_S
 from companion.model.route import Route
@@ -53,21 +53,34 @@ def read_nodes(
 
     `section` tells a message where such defaults are given, if not on the command line.
     """
+    defaults = {"radius_m": radius_m, "bytes": bytes_waiting, "rate_bytes_per_s": rate_bytes_per_s}
+    return [_report(entry, name, defaults, section) for name, entry in _named(path, _FIELDS)]
+
+
+def read_node_values(path: Path, more: Aliases) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each node's place in the file and what it says, unchecked. `more` names further columns."""
+    fields = {**_FIELDS, **more}
+    for name, entry in _named(path, fields):
+        values = {field: entry.number(field) for field in fields if field != "id"}
+        said = {field: value for field, value in values.items() if value is not None}
+        yield entry.place, {"id": name, "lat": entry.lat, "lon": entry.lon, **said}
+
+
+def _named(path: Path, fields: Aliases) -> Iterator[tuple[str, _Entry]]:
     contents = read_contents(path)
     if contents.mission is not None:
         raise InputError(f"{path}: a mission, not a list of nodes; give nodes as CSV, GeoJSON or KML")
-    defaults = {"radius_m": radius_m, "bytes": bytes_waiting, "rate_bytes_per_s": rate_bytes_per_s}
-    reports: dict[str, NodeReport] = {}
-    for entry in _rows(path) if contents.shapes is None else _points(contents.shapes):
-        name = unicodedata.normalize("NFC", entry.id) or f"n{len(reports) + 1}"
-        if name in reports:
+    names: set[str] = set()
+    for entry in _rows(path, fields) if contents.shapes is None else _points(contents.shapes, fields):
+        name = unicodedata.normalize("NFC", entry.id) or f"n{len(names) + 1}"
+        if name in names:
             raise InputError(f"{entry.place}: the id {name!r} stands twice; give each node its own")
-        if len(reports) == MAX_NODES:
+        if len(names) == MAX_NODES:
             raise InputError(f"{path}: over {MAX_NODES} nodes; split the file")
-        reports[name] = _report(entry, name, defaults, section)
-    if not reports:
+        names.add(name)
+        yield name, entry
+    if not names:
         raise InputError(f"{path}: holds no nodes; add a point, or a row with lat and lon, for each")
-    return list(reports.values())
 
 
 def check_job_size(node_count: int, route: Route, source: Path) -> None:
@@ -79,9 +92,9 @@ def check_job_size(node_count: int, route: Route, source: Path) -> None:
         )
 
 
-def _rows(path: Path) -> Iterator[_Entry]:
-    with open_table(path, {**POSITION_COLUMNS, **_FIELDS}, required=POSITION_COLUMNS) as table:
-        _refuse_other_units(table.unused, table.columns, str(path))
+def _rows(path: Path, fields: Aliases) -> Iterator[_Entry]:
+    with open_table(path, {**POSITION_COLUMNS, **fields}, required=POSITION_COLUMNS) as table:
+        _refuse_other_units(table.unused, table.columns, fields, str(path))
         for row in table:
             if (position := row_position(row)) is None:
                 raise InputError(
@@ -90,13 +103,13 @@ def _rows(path: Path) -> Iterator[_Entry]:
             yield _Entry(row.place, row.text("id"), *position, row.number)
 
 
-def _points(shapes: Sequence[Shape]) -> Iterator[_Entry]:
+def _points(shapes: Sequence[Shape], fields: Aliases) -> Iterator[_Entry]:
     for shape in shapes:
         if shape.kind != "point":
             continue
         given = {key: value for key, value in shape.properties.items() if value is not None}
-        keys = match_names(list(given), _FIELDS)
-        _refuse_other_units([key for key in given if key not in keys.values()], keys, shape.place)
+        keys = match_names(list(given), fields)
+        _refuse_other_units([key for key in given if key not in keys.values()], keys, fields, shape.place)
         values = {name: given[key] for name, key in keys.items()}
         for position in shape.positions:
             name = str(values.get("id", "")).strip() or shape.name
@@ -116,11 +129,11 @@ def _property(values: Mapping[str, Any], place: str, name: str) -> float | None:
         raise InputError(f"{place}, {name}: {error}") from None
 
 
-def _refuse_other_units(unused: Sequence[str], found: Mapping[str, str], place: str) -> None:
+def _refuse_other_units(unused: Sequence[str], found: Mapping[str, str], fields: Aliases, place: str) -> None:
     """A column such as radius_ft must not be passed over in favour of a default."""
     for header in unused:
         stem = re.split(r"[\W_]", header.casefold())[0]
-        for name in match_names([stem], _FIELDS).keys() - found.keys() - {"id", "priority"}:
+        for name in match_names([stem], fields).keys() - found.keys() - {"id", "priority"}:
             raise InputError(f"{place}: the unit of {header!r} is not known; convert it and call it {name}")
 
 
