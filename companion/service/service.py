@@ -15,6 +15,7 @@ from companion.control.engagement import State
 from companion.control.messages import Action, Command, Event, Note, Receiver, Say, Silence, Stop
 from companion.power.limits import range_warnings
 from companion.power.logger import PowerLogger
+from companion.service.broker_status import for_broker
 from companion.service.commander import Commander
 from companion.service.config import Config
 from companion.service.flights import Flights
@@ -174,7 +175,7 @@ class Service:
         self.status_json = msgspec.json.encode(
             snapshot(self.config.file.name, controller, links, self._power.power_w)
         )
-        collector.publish_status(self.status_json)
+        collector.publish_status(for_broker(self.status_json))
         self._notifier.status(controller.link.reason or controller.reason or "in control")
 
     def _warn(self, text: str) -> None:
