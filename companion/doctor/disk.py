@@ -6,7 +6,7 @@ import sqlite3
 from companion.collect import ranges
 from companion.collect.store import Store
 from companion.doctor.account import Account
-from companion.doctor.finding import Check, Finding
+from companion.doctor.finding import Check, Finding, shell
 from companion.errors import InputError
 from companion.service.config import Config
 
@@ -20,9 +20,9 @@ def check_disk(config: Config, account: Account) -> Finding:
     if not folder.is_dir():
         return _DISK.fail(f"{folder} is not a folder", "set state_dir to one")
     for path in (folder, *(state_dir.iterdir() if folder == state_dir else ())):
-        if path.name != "lost+found" and not account.may("rw", path):
-            mend = f"run: sudo install -d -o {account.name} {state_dir}"
-            mend = f"run: sudo chown -R {account.name}: {state_dir}" if folder == state_dir else mend
+        if path.name not in ("lost+found", "lock") and not account.may("rw", path):
+            mend = f"run: sudo install -d -o {account.name} {shell(state_dir)}"
+            mend = f"run: sudo chown -R {account.name}: {shell(state_dir)}" if folder == state_dir else mend
             cure = f"{mend}; and check that the disk is not read-only"
             return _DISK.fail(f"the user {account.name} may not write to {path}", cure)
     free_mb = shutil.disk_usage(folder).free / 1e6
@@ -55,4 +55,4 @@ def check_store(config: Config) -> Finding:
 
 
 def _export(config: Config) -> str:
-    return f"run: companion export --config {config.path} --out DIR --prune"
+    return f"run: companion export --config {shell(config.path)} --out DIR --prune"

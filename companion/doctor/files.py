@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from companion.collect import wire
 from companion.collect.jobs import JobRunner
 from companion.collect.keys import read_keys
 from companion.doctor.account import INSTALLED_USER, Account
-from companion.doctor.finding import Check, Finding
+from companion.doctor.finding import Check, Finding, shell
 from companion.errors import InputError
 from companion.model.aircraft import Aircraft
 from companion.model.node import NodeReport
@@ -21,15 +20,11 @@ _HIDDEN_FROM_UNIT = ("/home", "/root", "/tmp", "/var/tmp")
 
 
 def check_config(config: Config, account: Account) -> Finding:
-    try:
-        wire.check_id(config.file.name)
-    except InputError as error:
-        return _CONFIG.fail(f"name: {error}", "give the aircraft another name")
     for path in filter(Path.exists, config.input_paths):
         if account.name == INSTALLED_USER and any(map(path.resolve().is_relative_to, _HIDDEN_FROM_UNIT)):
             return _CONFIG.fail(f"the service's unit hides {path} from it", "move it to /etc/uav-companion")
         if not account.may("r", path):
-            cure = f"run: sudo chgrp {account.gid} {path} && sudo chmod g+r {path}; and check its folders"
+            cure = f"run: sudo chgrp {account.gid} {shell(path)} && sudo chmod g+r {shell(path)}"
             return _CONFIG.fail(f"the user {account.name} may not read {path}", cure)
     mode = "advisory mode: it commands nothing" if config.file.control.advisory else "it commands the speed"
     return _CONFIG.ok(f"{config.path}; {mode}")
@@ -57,7 +52,7 @@ def check_keys(config: Config, expected: Sequence[NodeReport]) -> Finding:
         cure = "set keys_file under [nodes] in place of allow_without_keys, and run: companion keys"
         return _KEYS.warn("there are none, so anyone on the network can pose as a node", cure)
     path = config.resolve(config.file.nodes.keys_file)
-    add = f"run: companion keys {path} NODE --out NODE.json, and restart the service"
+    add = f"run: companion keys {shell(path)} NODE --out NODE.json, and restart the service"
     if not path.exists():
         return _KEYS.fail(f"{path} does not exist", add)
     try:
@@ -69,7 +64,7 @@ def check_keys(config: Config, expected: Sequence[NodeReport]) -> Finding:
     if keyless := [node.id for node in expected if node.id not in keys]:
         return _KEYS.fail(f"{len(keyless)} of the preloaded nodes have no key, such as {keyless[0]}", add)
     if path.stat().st_mode & 0o007:
-        return _KEYS.warn(f"{path} is open to every user", f"run: chmod o= {path}")
+        return _KEYS.warn(f"{path} is open to every user", f"run: chmod o= {shell(path)}")
     if len(set(keys.values())) < len(keys):
         return _KEYS.warn("nodes share a key, so one can pose as another", f"remove their lines, then {add}")
     return _KEYS.ok(f"{len(keys)} in {path}")

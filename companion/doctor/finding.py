@@ -1,7 +1,13 @@
 """The result of one check."""
 
+import shlex
 from dataclasses import dataclass
 from enum import StrEnum
+
+
+def shell(*words: object) -> str:
+    """A command for a cure, fit to paste whatever a path holds."""
+    return shlex.join(map(str, words))
 
 
 class Verdict(StrEnum):

@@ -22,7 +22,7 @@ def check_sensor(section: SensorSection, survey: Survey, account: Account, root:
         return [source, _ZERO.skip("needs a sound reading")]
     if survey.link.armed:
         return [source, _ZERO.skip("the aircraft is armed")]
-    cure = "run: companion calibrate" if own else "set BATT_AMP_OFFSET against a meter"
+    cure = "stop the service, and run `companion calibrate`" if own else "set BATT_AMP_OFFSET against a meter"
     detail, monitor_a = f"{current_a:.2f} A with the motors off", survey.link.current_a
     if not _IDLE_A[0] <= current_a <= _IDLE_A[1]:
         return [source, _ZERO.warn(detail, f"unless a payload really draws that, {cure}")]

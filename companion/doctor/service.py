@@ -4,7 +4,7 @@ import asyncio
 import fcntl
 from pathlib import Path
 
-from companion.doctor.finding import Check, Finding
+from companion.doctor.finding import Check, Finding, shell
 from companion.power.logger import PowerLogger
 from companion.service.config import Config
 from companion.service.memory import read_memory
@@ -69,11 +69,11 @@ def _judge(service: ServiceView | None) -> Finding:
 
 def _judge_stopped(config: Config) -> Finding:
     memory = read_memory(config.memory_path)
-    if memory and (memory.paused or memory.setpoint_mps is not None):
-        cure = f"run: companion release --config {config.path}"
+    if memory and memory.in_force:
+        cure = f"run: companion release --config {shell(config.path)}"
         return _SERVICE.warn("not running, and it may have left a speed or a pause in force", cure)
     cure = (
-        f"start it: sudo systemctl start uav-companion, or companion run --config {config.path}; "
+        f"start it: sudo systemctl start uav-companion, or companion run --config {shell(config.path)}; "
         "if it stops again, see: journalctl -u uav-companion"
     )
     return _SERVICE.warn("not running", cure)

@@ -48,7 +48,7 @@ advisory = true               # plan and record, but command nothing; set to fal
 # flight_limit_s = 1200       # the most that all nodes together may delay a flight
 
 [jobs]
-# handler = "companion.collect.handlers:summary"    # computes a result for nodes that ask for one
+# handler = "summary"         # computes a result for nodes that ask for one
 # limit_s = 10
 
 [power]
