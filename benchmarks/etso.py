@@ -62,7 +62,10 @@ def main() -> None:
         axes.plot(COUNTS, values, "o-", label=names)
         axes.set(title=title, xlabel="nodes", ylabel=unit)
         axes.legend()
-    print(f"\nMost nodes left unserved by a scheme, as a mean: {means[:, :, 2].max():g}")
+    missed = zip(PUBLISHED, means[:, :, 2].max(axis=0), strict=True)
+    print(
+        "\nMost nodes left unserved, as a mean:", ", ".join(f"{name} {count:.1f}" for name, count in missed)
+    )
     if args.plot:
         figure.savefig(args.plot)
 

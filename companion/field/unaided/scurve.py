@@ -39,7 +39,8 @@ class Limits:
         """The distance (or with `power` 2, the speed) that a ramp has added by then."""
         rise_s, fade_s = self.phases_s(change_mps)
         since_s = np.maximum(t_s[:, None] - (0.0, rise_s, fade_s, rise_s + fade_s), 0.0)
-        return since_s**power @ _SIGNS * math.copysign(self.jerk_mps3 / math.factorial(power), change_mps)
+        unit: Floats = since_s**power @ _SIGNS
+        return unit * math.copysign(self.jerk_mps3 / math.factorial(power), change_mps)
 
 
 class Curve(NamedTuple):
