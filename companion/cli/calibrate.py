@@ -15,7 +15,7 @@ from companion.power.calibration import Calibration, Point, calibrate, measure, 
 from companion.power.settings import SensorSection
 from hw.sensors.bus import SystemBus, SystemClock
 
-EXAMPLE = "companion calibrate --config /etc/uav-companion/config.toml --write"
+EXAMPLE = "sudo companion calibrate --config /etc/uav-companion/companion.toml --write"
 _IDLE = """1. Stop the service and take the propellers off. Leave the sensor powered, with as little
    current through it as you can. Amperes on your meter [0]: """
 _LOADED = """2. Connect a steady load, such as lamps or a resistor: the nearer to hover current, the better.

@@ -1,0 +1,49 @@
+"""Campaign, flight, sensor models, the service's log and the fit, through the commands that users run."""
+
+import csv
+import json
+import subprocess
+import sys
+
+import pytest
+
+from benchmarks.power_campaign import errors, fly_campaign
+from sitl.ardupilot import find_binary
+from tests.power.flights import DIRECTED, fly, write_csv
+
+BRIEF = ["--repeats", 1, "--measure-s", 8]
+
+
+def logged(flight):
+    return list(csv.DictReader((flight / "power.csv").read_text().splitlines()[1:]))
+
+
+def test_the_papers_curve_and_the_wind_come_back_from_the_built_in_autopilot(tmp_path, command):
+    flights = fly_campaign(tmp_path, [*BRIEF, "--speeds", "4,8,12,18"], ["--wind", 4, 300])
+    rows = logged(flights[0])
+    assert len(rows) > 50 * (float(rows[-1]["time_s"]) - float(rows[0]["time_s"]))
+    assert "saturated" not in {row["flag"] for row in rows}
+    _, fit = command("fit", *flights)
+    assert fit["best_range_speed_mps"] == pytest.approx(13.99, abs=0.3)
+    assert fit["winds"][0]["speed_mps"] == pytest.approx(4, abs=0.3)
+
+
+def test_the_service_keeps_to_the_fitted_range_and_says_so(tmp_path, command):
+    log = write_csv(tmp_path / "log.csv", fly(speeds=(3, 4.5, 6, 8), headings=(0,), noise=0), DIRECTED)
+    command("fit", log, "--out", tmp_path / "aircraft.json")
+    aircraft = json.loads((tmp_path / "aircraft.json").read_text()) | {"max_speed_mps": 18}
+    scenario = {"version": 1, "aircraft": aircraft, "route": {"length_m": 250}, "nodes": []}
+    (tmp_path / "line.json").write_text(json.dumps(scenario))
+    words = [sys.executable, "-m", "sitl", "fly", tmp_path / "line.json", "--out", tmp_path / "out"]
+    said = subprocess.run(words, capture_output=True, text=True, check=True).stderr
+    assert ("no power data below 3 m/s" in said, "no power data above 8 m/s" in said) == (True, True)
+    assert max(float(row["speed_mps"]) for row in logged(tmp_path / "out")) == pytest.approx(8, abs=0.3)
+
+
+@pytest.mark.ardupilot
+@pytest.mark.timeout(900)
+def test_arducopters_curve_comes_back_within_two_percent(tmp_path, command):
+    binary = find_binary("copter") or pytest.skip("no arducopter")
+    _, fit = command("fit", *fly_campaign(tmp_path, BRIEF, ["--ardupilot", binary]))
+    assert fit["speed_range_mps"][1] > 14
+    assert max(map(abs, errors(fit).values())) < 0.02
