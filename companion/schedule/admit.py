@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
 from companion.model.node import Node
 from companion.schedule.legs import loiter_airspeed_mps
 from companion.schedule.line import Line
-from companion.schedule.orders import fastest, readings, rushes, slowest
+from companion.schedule.orders import readings, slowest
 from companion.schedule.radio import SLACK_S, Service, Windows, due_s, serve, windows_of
+from companion.schedule.rush import fastest, rushes
 
 Misses = dict[str, float]  # by node id: the seconds by which it is missed
 Trial = Callable[[Sequence[Node]], Misses]
@@ -19,51 +21,68 @@ Trial = Callable[[Sequence[Node]], Misses]
 _LOITER_ROUNDS = 50
 
 
-def by_priority(nodes: Sequence[Node], trial: Trial, second_chances: int) -> list[Node]:
-    """The nodes that pass the trial together. None is ever left out for the sake of a lower priority."""
-    ranked = sorted(nodes, key=lambda node: (-node.priority, node.stretches[0][0]))
-    classes = [list(members) for _, members in groupby(ranked, key=lambda node: node.priority)]
+def by_priority(nodes: Sequence[Node], trial: Trial, second_chances: int, frugal: bool = False) -> list[Node]:
+    """The nodes that pass the trial together. None is ever left out for the sake of a lower priority.
 
-    def extend(kept: list[Node], classes: list[list[Node]]) -> list[Node]:
-        batch = [node for members in classes for node in members]
-        misses = trial(kept + batch)
-        if misses and len(classes) > 1:
-            half = len(classes) // 2
-            return extend(extend(kept, classes[:half]), classes[half:])
+    Among equals, those who are missed go; with `frugal`, those who need most, if that keeps more.
+    """
+    ranked = sorted(nodes, key=lambda node: (-node.priority, node.stretches[0][0]))
+    classes = [list(members) for _, members in groupby(ranked, key=attrgetter("priority"))]
+
+    def thinned(kept: list[Node], batch: list[Node], misses: Misses, largest: bool) -> list[Node]:
         dropped: list[Node] = []
         while misses and batch:
-            victims = _victims(kept, batch, misses)
+            victims = _victims(kept, batch, misses, largest)
             dropped += victims.values()
             batch = [node for node in batch if node.id not in victims]
             misses = trial(kept + batch) if batch else {}
-        for node in dropped[:second_chances] if len(dropped) > 1 else ():
+        for node in sorted(dropped, key=_need_s)[:second_chances] if len(dropped) > 1 else ():
             if not trial([*kept, *batch, node]):
                 batch.append(node)
-        return kept + batch
+        return batch
+
+    def extend(kept: list[Node], classes: list[list[Node]]) -> list[Node]:
+        batch = [node for members in classes for node in members]
+        if not (misses := trial(kept + batch)):
+            return kept + batch
+        if len(classes) > 1:
+            half = len(classes) // 2
+            return extend(extend(kept, classes[:half]), classes[half:])
+        chosen = thinned(kept, batch, misses, largest=False)
+        if frugal and len(chosen) < len(batch) - 1:
+            chosen = max(chosen, thinned(kept, batch, misses, largest=True), key=len)
+        return kept + chosen
 
     return extend([], classes)
 
 
-def _victims(kept: list[Node], batch: list[Node], misses: Misses) -> dict[str, Node]:
-    """Whom to drop from the batch: for each miss that earlier drops may not cure, it or the nearest before."""
-    in_batch, victims, freed_s = {node.id for node in batch}, {}, 0.0
-    for missed in sorted(
-        (node for node in kept + batch if node.id in misses), key=lambda n: n.stretches[-1][1]
-    ):
-        if misses[missed.id] <= freed_s:
+def _need_s(node: Node) -> float:
+    return node.transfer_s + node.compute_s
+
+
+def _victims(kept: list[Node], batch: list[Node], misses: Misses, largest: bool) -> dict[str, Node]:
+    """Whom to drop from the batch, for each miss that earlier drops may not cure.
+
+    It is the missed node or the nearest before it; or the largest in its way (Moore and Hodgson's rule).
+    """
+    left, victims, freed_s = {node.id: node for node in batch}, {}, 0.0
+    missed_nodes = (node for node in kept + batch if node.id in misses)
+    for missed in sorted(missed_nodes, key=lambda node: node.stretches[-1][1]):
+        if misses[missed.id] <= freed_s or missed.id in victims or not left:
             continue
         victim = missed
-        if missed.id not in in_batch:
-            others = [node for node in batch if node.id not in victims] or batch
-            ahead = [node for node in others if node.stretches[0][0] <= missed.stretches[-1][1]] or others
-            victim = max(ahead, key=lambda node: node.stretches[-1][1])
-        victims[victim.id] = victim
-        freed_s += victim.transfer_s + victim.compute_s
+        if largest or missed.id not in left:
+            from_m, to_m = missed.stretches[0][0], missed.stretches[-1][1]
+            ahead = [node for node in left.values() if node.stretches[0][0] <= to_m] or [*left.values()]
+            near = [node for node in ahead if node.stretches[-1][1] >= from_m and missed.deadline_s is None]
+            victim = max(near or ahead, key=_need_s if largest else lambda node: node.stretches[-1][1])
+        victims[victim.id] = left.pop(victim.id)
+        freed_s += _need_s(victim)
     return victims
 
 
 def quick_trial(line: Line, nodes: Sequence[Node]) -> Misses:
-    """Whom the slowest flight leaves short, or else the fastest late. Passing both is needed, not enough."""
+    """Whom the slowest flight leaves short, or else the fastest late. Others may still be missed."""
     line, misses = with_loiters(line, nodes)
     if misses or all(node.deadline_s is None for node in nodes):
         return misses
@@ -119,7 +138,8 @@ def hopeless(line: Line, nodes: Sequence[Node]) -> dict[str, str]:
     soonest_s = fastest(line).arrival_s(rows.start_m[first]) + need_s
     for k in np.flatnonzero(soonest_s > rows.deadline_s[first] + SLACK_S).tolist():
         reasons[nodes[k].id] = (
-            f"its deadline is {nodes[k].deadline_s:g} s, and even at top speed it would end at {soonest_s[k]:.1f} s"
+            f"its deadline is {nodes[k].deadline_s:g} s, and even at top speed it would end at "
+            f"{soonest_s[k]:.1f} s"
         )
     if not line.can_stop:
         crawl, radius_m = slowest(line), line.aircraft.turn_radius_m

@@ -11,7 +11,7 @@ from companion.model.power import Floats
 from companion.schedule.legs import loiter_airspeed_mps
 from companion.schedule.line import Line
 from companion.schedule.motion import Motion, energy_j, loitering
-from companion.schedule.radio import Windows, serve
+from companion.schedule.radio import Windows, records, serve
 
 _SHORTEST_SLOT_S = 1e-8
 
@@ -45,7 +45,7 @@ def to_plan(flight: Flight, nodes: Sequence[Node], unserved: list[Unserved], war
     if unserved:
         place = {node.id: (-node.priority, index) for index, node in enumerate(nodes)}
         unserved.sort(key=lambda miss: place[miss.node])
-    profile = list(map(ProfilePoint._make, zip(*(column.tolist() for column in motion), strict=True)))
+    profile = records(ProfilePoint, *(column.tolist() for column in motion))
     loiters = [
         Loiter(profile[k].position_m, profile[k].t_s, profile[k + 1].t_s, loiter_airspeed_mps(line.aircraft))
         for k in np.flatnonzero(loitering(line, motion)).tolist()
@@ -70,6 +70,6 @@ def extrapolation(line: Line, motion: Motion) -> list[str]:
     if not len(used_mps) or (low_mps - 1e-3 <= used_mps.min() and used_mps.max() <= high_mps + 1e-3):
         return []
     return [
-        f"the plan flies airspeeds from {used_mps.min():.2f} to {used_mps.max():.2f} m/s, but the power curve "
-        f"was measured only from {low_mps:g} to {high_mps:g} m/s: energy outside that is extrapolated"
+        f"the plan flies airspeeds from {used_mps.min():.2f} to {used_mps.max():.2f} m/s, but the power "
+        f"curve was measured only from {low_mps:g} to {high_mps:g} m/s: energy outside that is extrapolated"
     ]

@@ -50,7 +50,7 @@ class Program:
         members, weights = np.zeros((count, WIDTH), np.intp), np.zeros((count, WIDTH))
         for column, (unknowns, weight) in enumerate(terms):
             members[:, column], weights[:, column] = unknowns, weight
-        kept = self.free[members].any(axis=1)
+        kept: Flags = np.logical_or.reduce(self.free[members], axis=1)
         if where is not None:
             kept &= where
         self.rows.append((members[kept], weights[kept], np.full(count, constant)[kept], kept[kept] & always))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from companion.model.power import Floats
-from companion.schedule.legs import Legs, loiter_airspeed_mps
+from companion.schedule.legs import Ints, Legs, loiter_airspeed_mps
 from companion.schedule.line import Line
 
 _roots, _weights = np.polynomial.legendre.leggauss(4)
@@ -49,13 +49,19 @@ class Motion(NamedTuple):
         v0, v1 = self.speed_mps[before], self.speed_mps[after]
         there_mps = np.sqrt(np.maximum(v0 * v0 + share * (v1 * v1 - v0 * v0), 0.0))
         share = np.where(v0 == v1, share, ratio(share * (v0 + v1), v0 + there_mps))
-        return self.t_s[before] + share * (self.t_s[after] - self.t_s[before])
+        at_s: Floats = self.t_s[before] + share * (self.t_s[after] - self.t_s[before])
+        return at_s
 
 
 def ratio(above: Floats, below: Floats) -> Floats:
     """The quotient, or 0 where the divisor is not positive."""
     quotient: Floats = np.divide(above, below, out=np.zeros(below.shape), where=below > 0)
     return quotient
+
+
+def sums(group: Ints, values: Floats, count: int = 0) -> Floats:
+    """The sum of each group's values, for at least `count` groups."""
+    return np.bincount(group, values, count).astype(float, copy=False)
 
 
 def at_speed(line: Line, speed_mps: Floats) -> Timing:

@@ -11,9 +11,9 @@ from companion.model.node import Node
 from companion.model.power import Floats
 from companion.schedule.densest import least_energy
 from companion.schedule.line import Line
-from companion.schedule.motion import Motion, at_speed, conform, ratio, stepped
+from companion.schedule.motion import Motion, at_speed, conform, ratio, stepped, sums
 from companion.schedule.radio import Service, Windows, due_s, serve, windows_of
-from companion.schedule.ramps import Ramps
+from companion.schedule.rush import fastest, rushes
 
 
 class Order(NamedTuple):
@@ -31,14 +31,6 @@ def guide_for(line: Line, rows: Windows) -> Motion:
     if line.can_stop and line.is_uniform:
         return stepped(line, timing)
     return stepped(line, conform(line, timing), mix=line.is_uniform)
-
-
-def fastest(line: Line) -> Motion:
-    timing = at_speed(line, line.legs.high_mps)
-    if not line.aircraft.max_accel_mps2:
-        return stepped(line, timing, mix=False)
-    ramps = Ramps(line, timing.points_m)
-    return ramps.motion(timing.spent_s, ramps.most_mps)
 
 
 def slowest(line: Line) -> Motion:
@@ -79,62 +71,79 @@ def _on_useful_stretches(line: Line, rush: Motion, node: Node) -> Node:
 def spread(rows: Windows) -> Windows:
     """Each transfer shared among its stretches by their length."""
     weights = rows.end_m - rows.start_m + 1e-9
-    shares = ratio(weights, np.bincount(rows.node, weights)[rows.node])
+    shares = ratio(weights, sums(rows.node, weights)[rows.node])
     return rows._replace(transfer_s=np.bincount(rows.node, rows.transfer_s)[rows.node] * shares)
-
-
-def rushes(line: Line, rows: Windows) -> Iterator[Service]:
-    """At top speed, waiting only where a node would be left unfinished: most pressing first, then by route."""
-    motion = fastest(line)
-    yield serve(rows, motion, _latest_s(rows, motion), wait=True)
-    yield serve(rows, motion, rows.end_m, wait=True)
-
-
-def _latest_s(rows: Windows, rush: Motion) -> Floats:
-    """When each row must have sent all, for its own deadline and for those that lie beyond its range."""
-    by_start = np.argsort(rows.start_m)
-    spare_s = rows.deadline_s - rows.compute_s - rows.transfer_s - rush.arrival_s(rows.start_m)
-    beyond_s = np.append(np.minimum.accumulate(spare_s[by_start][::-1])[::-1], np.inf)
-    leave_s = (
-        rush.departure_s(rows.end_m) + beyond_s[np.searchsorted(rows.start_m[by_start], rows.end_m, "right")]
-    )
-    return np.minimum(leave_s, rows.deadline_s) - rows.compute_s
 
 
 def orders(line: Line, rows: Windows, guide: Motion) -> Iterator[Order]:
     """The likeliest first. Without jobs and deadlines the first is as good as any."""
-    shared, has_deadlines = spread(rows), bool(np.isfinite(rows.deadline_s).any())
-    yield _opened(rows, order_of(rows, serve(shared, guide, rows.end_m, wait=True)))
-    yield order_of(rows, serve(shared, guide, due_s(rows, guide), wait=True))
-    if has_deadlines:
-        yield from (order_of(rows, service) for service in rushes(line, rows) if not service.late_s)
+    shared = spread(rows)
+    if rows.is_plain():
+        yield _opened(rows, serve(shared, guide, rows.end_m, wait=True), rows.end_m)
+    yield from orders_like(shared, guide)
+    yield _opened(rows, serve(shared, guide, rows.end_m, wait=True), rows.end_m)
+    if np.isfinite(rows.deadline_s).any():
+        yield from (_by_finish(rows, service) for service in rushes(line, rows))
     if not line.can_stop:
         crawl = slowest(line)
-        yield order_of(rows, serve(rows, crawl, due_s(rows, crawl), wait=True))
+        yield _by_finish(rows, serve(rows, crawl, due_s(rows, crawl), wait=True))
 
 
-def order_of(rows: Windows, service: Service) -> Order:
-    sends = (np.bincount(rows.node, rows.transfer_s)[rows.node] > 0).tolist()
-    turns = [turn for turn in service.turns if sends[turn.row]]
-    return Order(tuple(turn.row for turn in turns), [turn.end_s - turn.start_s for turn in turns])
+def orders_like(shared: Windows, motion: Motion) -> Iterator[Order]:
+    """Two orders that each allow this flight, if any does, and leave different room to improve on it."""
+    urgency = due_s(shared, motion)
+    service = serve(shared, motion, urgency, wait=True)
+    yield _by_finish(shared, service)
+    yield _opened(shared, service, urgency)
 
 
-def _opened(rows: Windows, by_ends: Order) -> Order:
-    """Each row by its start, and after it again every range that holds it, unless that is too long.
+def orders_near(line: Line, shared: Windows, motion: Motion) -> Iterator[Order]:
+    """This flight's order with one row moved ahead of another, wherever some flight would favour that."""
+    service = serve(shared, motion, due_s(shared, motion), wait=True)
+    finish_s = _finish_s(shared, service)
+    by_finish = np.argsort(finish_s)
+    _, start_m, end_m, transfer_s, compute_s, deadline_s = shared.take(by_finish)
+    leave_s, sent_by_s = end_m / line.legs.high_mps.max() - compute_s, deadline_s - compute_s
+    for gap in range(1, len(by_finish)):
+        a, b = slice(None, -gap), slice(gap, None)
+        meet = (start_m[b] < end_m[a]) & (start_m[a] < end_m[b]) & (transfer_s[a] * transfer_s[b] > 0)
+        more_urgent = (end_m[b] < end_m[a]) | (leave_s[b] < leave_s[a]) | (sent_by_s[b] < sent_by_s[a])
+        for k in np.flatnonzero(meet & more_urgent).tolist():
+            for moved, other, side in ((k + gap, k, -1), (k, k + gap, 1)):
+                rank = finish_s.copy()
+                rank[by_finish[moved]] = rank[by_finish[other]] + side * 1e-7
+                yield _opened(shared, service, rank)
 
-    Any schedule that serves the earliest end first fits in this order, with some turns empty.
+
+def _by_finish(rows: Windows, service: Service) -> Order:
+    return _opened(rows, service, _finish_s(rows, service))
+
+
+def _finish_s(rows: Windows, service: Service) -> Floats:
+    finish_s = np.full(len(rows.node), np.inf)  # a row that went unused yields to all others
+    for row, _, end_s in service.turns:
+        finish_s[row] = end_s
+    return finish_s
+
+
+def _opened(rows: Windows, service: Service, rank: Floats) -> Order:
+    """Each row by its start, and after it again every row in range that yields to it.
+
+    Any schedule that serves the lowest rank first fits in this order, with some turns empty. Where that
+    would be too long, it is the order of the service, which also gives the first guess.
     """
     sends = np.bincount(rows.node, rows.transfer_s)[rows.node] > 0
-    by_start = np.lexsort((rows.end_m, rows.start_m))
-    end_m = rows.end_m.tolist()
+    by_start = np.lexsort((rank, rows.start_m))
+    start_m, end_m, ranks = rows.start_m.tolist(), rows.end_m.tolist(), rank.tolist()
+    turns = [turn for turn in service.turns if sends[turn.row]]
     order: list[int] = []
-    by_end: list[int] = []
+    ranked: list[int] = []
     for row in by_start[sends[by_start]].tolist():
-        place = bisect_right(by_end, end_m[row], key=end_m.__getitem__)
-        by_end.insert(place, row)
-        order += by_end[place:]
+        place = bisect_right(ranked, ranks[row], key=ranks.__getitem__)
+        ranked[place:] = [row, *(other for other in ranked[place:] if end_m[other] >= start_m[row])]
+        order += ranked[place:]
         if len(order) > 3 * len(end_m) + _SPARE_TURNS:
-            return by_ends
-    guesses = list(zip(*by_ends, strict=True))[::-1]
-    lasts_s = [guesses.pop()[1] if guesses and guesses[-1][0] == row else 0.0 for row in order]
-    return Order(tuple(order), lasts_s)
+            return Order(tuple(turn.row for turn in turns), [turn.end_s - turn.start_s for turn in turns])
+    turns.reverse()
+    used = [turns.pop() if turns and turns[-1].row == row else None for row in order]
+    return Order(tuple(order), [turn.end_s - turn.start_s if turn else 0.0 for turn in used])

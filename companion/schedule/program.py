@@ -13,7 +13,7 @@ from companion.schedule.course import Course
 from companion.schedule.interior import Program, minimise
 from companion.schedule.legs import Flags, Ints
 from companion.schedule.line import Line
-from companion.schedule.motion import Motion
+from companion.schedule.motion import Motion, sums
 from companion.schedule.orders import Order, slowest
 from companion.schedule.radio import Windows
 from companion.schedule.ramps import Ramps
@@ -59,7 +59,7 @@ def optimise(
         _add_ends(program, line, course, rows, running, leave)
     best = minimise(program, course.members, course.terms, precision * (1 + guide.t_s[-1] - guide.t_s[0]))
     lasts_s = turns.fixed_s + best[turns.after] * ~turns.is_final - best[turns.before]
-    return course.motion(best), _with_shares(rows, np.bincount(turns.row, lasts_s, len(rows.node)))
+    return course.motion(best), _with_shares(rows, sums(turns.row, lasts_s, len(rows.node)))
 
 
 def cautious(line: Line, rows: Windows, guide: Motion) -> Motion:
@@ -96,7 +96,7 @@ def _misses(program: Program, count: int, may_miss: bool) -> Ints:
 def _add_turns(program: Program, rows: Windows, plan: Order, entered_s: Floats, may_miss: bool) -> _Turns:
     order, weights = np.array(plan.rows, np.intp), np.array(plan.lasts_s) + 1e-3
     count, node = len(order), rows.node[order]
-    total_s, turn_count = np.bincount(rows.node, rows.transfer_s), np.bincount(node)[node]
+    total_s, turn_count = sums(rows.node, rows.transfer_s), np.bincount(node)[node]
     by_node = np.argsort(node, kind="stable")
     same = node[by_node[1:]] == node[by_node[:-1]]
     earlier, later = by_node[:-1][same], by_node[1:][same]
@@ -133,12 +133,10 @@ def _add_ends(
 
 
 def _with_shares(rows: Windows, shares_s: Floats) -> Windows:
-    """Rows with next to nothing are dropped, and rounding goes to each node's largest share."""
+    """Next to nothing becomes nothing, and rounding goes to each node's largest share."""
     if rows.is_last().all():
         return rows
     shares_s = np.where(shares_s > 2e-7, shares_s, 0.0)
     largest = np.lexsort((shares_s, rows.node))[rows.is_last()]
     shares_s[largest] += np.bincount(rows.node, rows.transfer_s - shares_s)[rows.node[largest]]
-    used = shares_s > 0
-    used[largest] = True
-    return rows._replace(transfer_s=shares_s).take(used)
+    return rows._replace(transfer_s=shares_s)

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Sequence
 from heapq import heappop, heappush
-from typing import NamedTuple
+from itertools import repeat
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from companion.model.node import Node
 from companion.model.power import Floats
-from companion.schedule.legs import Ints
+from companion.schedule.legs import Flags, Ints
 from companion.schedule.motion import Motion
 
 SLACK_S = 5e-6  # rounding that does not count as a miss
+
+Record = TypeVar("Record", bound=tuple[Any, ...])
 
 
 class Windows(NamedTuple):
@@ -28,9 +31,19 @@ class Windows(NamedTuple):
     def take(self, index: np.ndarray) -> "Windows":
         return Windows._make(column[index] for column in self)
 
-    def is_last(self) -> np.ndarray:
+    def is_plain(self) -> bool:
+        """Whether there are neither jobs nor deadlines."""
+        return not self.compute_s.any() and bool(np.isinf(self.deadline_s).all())
+
+    def used(self) -> "Windows":
+        """Without the rows that have no share of their node's transfer."""
+        return self.take((self.transfer_s > 0) | (np.bincount(self.node, self.transfer_s)[self.node] == 0))
+
+    def is_last(self) -> Flags:
         """Which rows are their node's last, where a node's rows are together."""
-        return np.diff(self.node, append=-1) != 0
+        last = np.ones(len(self.node), bool)
+        last[:-1] = self.node[1:] != self.node[:-1]
+        return last
 
 
 class Turn(NamedTuple):
@@ -43,10 +56,6 @@ class Service(NamedTuple):
     turns: list[Turn]
     short_s: dict[int, float]  # by row: the time that the aircraft left too early, or had to wait
     late_s: dict[int, float]  # by row: the time past the deadline
-
-    @property
-    def is_complete(self) -> bool:
-        return not self.short_s and not self.late_s
 
 
 def windows_of(nodes: Sequence[Node]) -> Windows:
@@ -67,7 +76,7 @@ def _deadline_s(node: Node) -> float:
 def due_s(windows: Windows, motion: Motion) -> Floats:
     """When each row's last byte is needed. Serving by this is feasible whenever any order is."""
     leave_s = np.minimum(motion.departure_s(windows.end_m), windows.deadline_s)
-    return leave_s - windows.compute_s * windows.is_last()
+    return leave_s - np.where(windows.is_last(), windows.compute_s, 0.0)
 
 
 def serve(windows: Windows, motion: Motion, urgency: Floats, *, wait: bool = False) -> Service:
@@ -78,6 +87,8 @@ def serve(windows: Windows, motion: Motion, urgency: Floats, *, wait: bool = Fal
     rank[order] = np.arange(count)
     times_s = np.concatenate([motion.arrival_s(windows.start_m), motion.departure_s(windows.end_m)])
     times_s[count:] = np.maximum(times_s[count:], times_s[:count])
+    if turns := _one_after_another(windows, order, times_s):
+        return Service(turns, {}, {})
     events = np.lexsort((np.concatenate([rank, rank + count]), times_s))
     radio = _Radio(windows, rank.tolist(), order.tolist(), float(motion.t_s[0]))
     for event, at_s in zip(events.tolist(), times_s[events].tolist(), strict=True):
@@ -87,6 +98,26 @@ def serve(windows: Windows, motion: Motion, urgency: Floats, *, wait: bool = Fal
         else:
             radio.leave(event - count, wait)
     return Service(radio.turns, radio.short_s, radio.late_s)
+
+
+def _one_after_another(windows: Windows, order: Ints, times_s: Floats) -> list[Turn]:
+    """The turns of the common case, where no node interrupts another or is missed; else none."""
+    enter_s, leave_s = times_s.reshape(2, -1)[:, order]
+    if (enter_s[1:] < enter_s[:-1]).any() or not (windows.transfer_s.all() and windows.is_last().all()):
+        return []
+    lasts_s = windows.transfer_s[order]
+    queued_s = np.cumsum(lasts_s) - lasts_s
+    start_s = np.maximum.accumulate(enter_s - queued_s) + queued_s
+    end_s = start_s + lasts_s
+    start_s[1:] = np.maximum(start_s[1:], end_s[:-1])  # against rounding
+    if (end_s + windows.compute_s[order] > np.minimum(leave_s, windows.deadline_s[order]) + SLACK_S).any():
+        return []
+    return records(Turn, order.tolist(), start_s.tolist(), np.maximum(end_s, start_s).tolist())
+
+
+def records(kind: type[Record], *columns: Sequence[object]) -> list[Record]:
+    """Named tuples from columns, at a third of their constructor's cost."""
+    return list(map(tuple.__new__, repeat(kind), zip(*columns, strict=True)))
 
 
 class _Radio:

@@ -16,6 +16,7 @@ from companion.schedule.motion import Motion, Timing, ratio
 _GRAIN_M = 0.02  # shorter cells are crossed too quickly to resolve
 _POINT_M = 8 * _GRAIN_M
 _SAME_M = 1e-5
+_DIP_MPS = 0.5
 
 
 def snapped(line: Line, nodes: Sequence[Node]) -> list[Node]:
@@ -81,7 +82,7 @@ class Ramps:
             excess[k + 1] = min(excess[k + 1], math.sqrt((low + excess[k]) ** 2 + gain) - low)
         for k, (low, gain) in reversed(cells):
             excess[k] = min(excess[k], math.sqrt((low + excess[k + 1]) ** 2 + gain) - low)
-        return np.maximum(excess, 0.0)
+        return np.array(excess).clip(min=0.0)
 
     def unhurried_mps(self, spent_s: Floats) -> Floats:
         """At each point, the lesser of the mean speeds of the cells on either side."""
@@ -102,7 +103,25 @@ class Ramps:
         spent_s = np.where(
             moving, np.clip(spent_s, least_s, np.maximum(most_s, least_s)), np.maximum(spent_s, 0.0)
         )
+        for _ in range(3):
+            excess_mps = self._levelled(spent_s, excess_mps)
+        ends_mps = self.ends_mps(excess_mps)
         return self._profile(spent_s, ends_mps * moving, self.cells.steady_mps(spent_s, ends_mps)[0] * moving)
+
+    def _levelled(self, spent_s: Floats, excess_mps: Floats) -> Floats:
+        """Without the small dips and bumps at points, which cost too little for the optimiser to remove."""
+        steady_mps, steady_s = self.cells.steady_mps(spent_s, self.ends_mps(excess_mps))
+        steady_mps = steady_mps - self.cells.legs.low_mps
+        sides_mps = np.sort([steady_mps[:-1], steady_mps[1:]], axis=0)
+        level_mps = excess_mps.copy()
+        level_mps[1:-1] = np.minimum(np.clip(excess_mps[1:-1], *sides_mps), self.most_mps[1:-1])
+        room_mps = _at_points(np.minimum(steady_s * self.cells.accel_mps2 / 4, _DIP_MPS), 0.0)
+        level_mps = np.where(np.abs(level_mps - excess_mps) < room_mps, level_mps, excess_mps)
+        ends_mps = self.ends_mps(level_mps)
+        least_s, most_s = self.cells.time_limits_s(ends_mps)
+        swing = np.abs(np.diff(ends_mps**2, axis=0)[0]) - 2 * self.cells.accel_mps2 * self._lengths_m
+        sound = (least_s <= spent_s + 1e-9) & (spent_s <= most_s + 1e-9) & (swing <= 1e-9)
+        return level_mps if sound[self._lengths_m > 0].all() else excess_mps
 
     def _profile(self, spent_s: Floats, ends_mps: Floats, steady_mps: Floats) -> Motion:
         ramps_s = np.abs(ends_mps - steady_mps) / self.cells.accel_mps2
@@ -123,4 +142,5 @@ class Ramps:
 
 
 def _at_points(per_cell: Floats, outside: float) -> Floats:
-    return np.minimum(np.append(outside, per_cell), np.append(per_cell, outside))
+    least: Floats = np.minimum(np.append(outside, per_cell), np.append(per_cell, outside))
+    return least

@@ -10,6 +10,7 @@ import numpy as np
 
 from companion.model.power import Floats
 from companion.schedule.legs import Ints
+from companion.schedule.motion import sums
 
 _LEAST_BLOCK = 24  # smaller blocks cost more in calls than they save in arithmetic
 
@@ -49,7 +50,7 @@ class Pattern:
         ]
 
     def factor(self, matrices: Floats) -> Solve:
-        store = np.bincount(self._targets, matrices.ravel()[self._entries], self._size)
+        store = sums(self._targets, matrices.ravel()[self._entries], self._size)
         diagonal = store[self._diagonal]
         for damping in (1e-15, 1e-12, 1e-9, 1e-6):  # rounding can spoil definiteness near an optimum
             store[self._diagonal] = diagonal * (1 + damping) + 1e-12

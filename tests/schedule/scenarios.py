@@ -2,6 +2,9 @@
 
 import random
 from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
 
 from companion.model.aircraft import Aircraft, Wind
 from companion.model.geo import travel
@@ -106,3 +109,43 @@ def anything(seed):
     ]
     wind = Wind(rng.choice([0, 0, 0.3, 0.8]) * aircraft.max_speed_mps, rng.uniform(0, 360))
     return Scenario(aircraft, route.length_m, nodes, rng.choice([route, route, None]), wind)
+
+
+def witnessed(seed, aircraft, count, *, nested=True, slack_s=0.0):
+    """Nodes drawn around a random flight that serves them all, so that none may be left out.
+
+    Returns the scenario and that flight's energy. With `slack_s` None there are no deadlines.
+    """
+    rng = random.Random(seed)
+    t_s, speed_mps = _random_flight(rng, aircraft, count)
+    fine_s = np.union1d(t_s, np.linspace(0, t_s[-1], 20_000))
+    fine_mps = np.interp(fine_s, t_s, speed_mps)
+    fine_m = np.append(0, np.cumsum(np.diff(fine_s) * (fine_mps[1:] + fine_mps[:-1]) / 2))
+    edges_s = sorted(rng.uniform(0, 0.97 * t_s[-1]) for _ in range(count + 1))
+    reach_m, nodes = fine_m[-1] / count, []
+    for k, (from_s, to_s) in enumerate(pairwise(edges_s)):
+        transfer_s = (to_s - from_s) * rng.choice([1, 1, rng.uniform(0.2, 1)])
+        compute_s = min(rng.choice([0, 0.3, 1]) * rng.random() * transfer_s, t_s[-1] - to_s)
+        done_s = from_s + transfer_s + compute_s
+        start_m, end_m = np.interp([from_s, done_s], fine_s, fine_m).tolist()
+        before_m, after_m = (0.01 + rng.choice([0, 0.3, 2]) * rng.random() * reach_m for _ in range(2))
+        due_s = None if slack_s is None else rng.choice([None, done_s + slack_s, done_s + slack_s])
+        stretch = max(start_m - before_m, 0.0), min(end_m + after_m, float(fine_m[-1]))
+        nodes.append(Node(f"n{k}", (stretch,), transfer_s, compute_s, due_s))
+    if not nested:
+        starts_m = np.minimum.accumulate([one.stretches[0][0] for one in nodes][::-1])[::-1].tolist()
+        ends_m = np.maximum.accumulate([one.stretches[0][1] for one in nodes]).tolist()
+        nodes = [replace(one, stretches=((a, b),)) for one, a, b in zip(nodes, starts_m, ends_m, strict=True)]
+    energy_j = np.diff(fine_s) @ aircraft.power.watts((fine_mps[1:] + fine_mps[:-1]) / 2)
+    return Scenario(aircraft, float(fine_m[-1]), nodes), float(energy_j)
+
+
+def _random_flight(rng, aircraft, count):
+    low_mps, accel = aircraft.min_speed_mps, aircraft.max_accel_mps2 or 50.0
+    t_s, speed_mps = [0.0], [low_mps]
+    for _ in range(count // 2 + 1):
+        wanted_mps = low_mps + rng.uniform(0.03, 0.99) * (aircraft.max_speed_mps - low_mps)
+        reached_s = t_s[-1] + abs(wanted_mps - speed_mps[-1]) / accel * 1.02
+        t_s += [reached_s, reached_s + rng.uniform(0.1, 15)]
+        speed_mps += [wanted_mps] * 2
+    return [*t_s, t_s[-1] + (speed_mps[-1] - low_mps) / accel], [*speed_mps, low_mps]
