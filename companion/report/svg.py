@@ -15,7 +15,7 @@ from companion.report.document import Html, join, tag
 
 GRID = 10_000  # units across a plot
 _BUCKETS = 500
-_LETTER_PX, _LINE_PX = 6.6, 14
+_LETTER_PX, _LINE_PX = 7.4, 14
 _LONGEST_LABEL = 16
 
 Box = tuple[float, float, float, float]  # x from and to, y from and to
@@ -29,6 +29,7 @@ class Label(NamedTuple):
     x: float  # shares of the plot, from its top left
     y: float
     spots: Sequence[Spot]  # the best first
+    urgent: bool
 
 
 @dataclass(frozen=True)
@@ -85,9 +86,10 @@ class Plot:
     def bands(self, kind: str, spans: Iterable[tuple[float, float]]) -> None:
         self.boxes(kind, [(*span, self.y.low, self.y.high) for span in spans])
 
-    def label(self, text: str, kind: str, x: float, y: float, spots: Sequence[Spot]) -> None:
-        across, up = self.x.share(np.array(x)), self.y.share(np.array(y))
-        self._labels.append(Label(text, kind, float(across), 1 - float(up), spots))
+    def label(self, label: Label) -> None:
+        """Its place is given in the units of the axes."""
+        across, up = self.x.share(np.array(label.x)), self.y.share(np.array(label.y))
+        self._labels.append(label._replace(x=float(across), y=1 - float(up)))
 
     def html(self, description: str) -> Html:
         marks = []
@@ -131,15 +133,21 @@ def labels(wanted: Sequence[Label], lines: Floats, narrow_px: Size, wide_px: Siz
 
     `lines` are points, in shares of the plot, that labels had better not cover.
     """
-    sizes_px = {"g.narrow": narrow_px, "g.wide": wide_px}
-    return join(tag(name, *_placed(wanted, lines * px, *px)) for name, px in sizes_px.items())
+    layouts = (("g.narrow", narrow_px, 16), ("g.wide", wide_px, 60))
+    return join(tag(name, *_placed(_few(wanted, most), lines * px, *px)) for name, px, most in layouts)
+
+
+def _few(wanted: Sequence[Label], most: int) -> Sequence[Label]:
+    """In a crowd, only the urgent ones, and in a crowd of those, none."""
+    urgent = [label for label in wanted if label.urgent]
+    return next((few for few in (wanted, urgent) if len(few) <= most), ())
 
 
 def _placed(wanted: Sequence[Label], lines_px: Floats, width_px: float, height_px: float) -> list[Html]:
     """A label with no free spot is left out."""
     taken: list[Box] = []
     texts, (xs, ys) = [], lines_px.T
-    for text, kind, x, y, spots in wanted:
+    for text, kind, x, y, spots, _ in wanted:
         text = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
         length_px = _LETTER_PX * sum(1 if char < "\u1100" else 2 for char in text) + 4
         free = []
@@ -147,9 +155,9 @@ def _placed(wanted: Sequence[Label], lines_px: Floats, width_px: float, height_p
             left = x * width_px + dx - length_px * {"start": 0, "middle": 0.5, "end": 1}[anchor]
             right, bottom = left + length_px, y * height_px + dy + 3
             top = bottom - _LINE_PX
-            inside = left >= -4 and right <= width_px + 8 and top >= 0 and bottom <= height_px
+            inside = left >= 0 and right <= width_px and top >= 0 and bottom <= height_px
             if inside and not any(left < b and a < right and top < d and c < bottom for a, b, c, d in taken):
-                covers = bool(((left < xs) & (xs < right) & (top < ys) & (ys < bottom)).any())
+                covers = int(((left < xs) & (xs < right) & (top < ys) & (ys < bottom)).sum())
                 free.append((covers, (left, right, top, bottom), {"dx": dx, "dy": dy, "text_anchor": anchor}))
         if free:
             _, box, offset = min(free, key=lambda choice: choice[0])

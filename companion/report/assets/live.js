@@ -3,7 +3,7 @@
 const VERSION = 1, ASK_EVERY_MS = 500, STALE_MS = 3500, HISTORY_S = 120, MOST_LABELS = 30;
 const ORDER = ["receiving", "computing", "waiting", "missed", "expected", "served"];
 const byId = (id) => document.getElementById(id);
-let latest = null, speeds = [], answered = true, changed = now();
+let latest = null, speeds = [], answeredMs = 0, changed = now();
 
 // One clock stands still while a phone sleeps, and the other can be set back.
 function now() { return [performance.now(), Date.now()]; }
@@ -58,13 +58,15 @@ function showState(status) {
 }
 
 function showFigures(status) {
-  const margin = status.battery_margin_wh, route = status.route;
-  const commanded = status.holding ? "paused" : status.setpoint_mps != null && `commanded ${status.setpoint_mps.toFixed(1)}`;
-  const planned = status.planned_mps != null && `planned ${status.planned_mps.toFixed(1)}`;
-  say("speed", amount(status.speed_mps, 1, "m/s"));
-  say("planned", [planned, commanded].filter(Boolean).join(", ") || "no plan now");
+  const margin = status.battery_margin_wh, route = status.route, at = status.position;
+    say("speed", amount(status.speed_mps, 1, "m/s"));
+  say("planned", status.planned_mps == null ? "no plan now" : `planned ${status.planned_mps.toFixed(1)}`);
+  say("commanded", status.holding ? "paused for a node" : status.setpoint_mps == null ? "" : `commanded ${status.setpoint_mps.toFixed(1)}`);
   say("served", `${status.nodes_served} of ${status.nodes_total}`);
-  say("missed", (status.nodes_missed ? `${status.nodes_missed} missed, ` : "") + `${size(status.bytes_stored)} stored`);
+  say("missed", `${status.nodes_missed || "none"} missed`);
+  byId("missed").classList.toggle("bad", status.nodes_missed > 0);
+  say("stored", `${size(status.bytes_stored)} stored`);
+  say("where", at ? `At ${at.lat.toFixed(6)}, ${at.lon.toFixed(6)}, ${amount(at.height_m, 0, "m")} above home` : "");
   say("power", amount(status.power_w, 0, "W"));
   say("battery", status.battery_left == null ? "battery not known" : `battery at ${amount(100 * status.battery_left, 0, "%")}`);
   say("margin", amount(margin, 1, "Wh"));
@@ -95,7 +97,7 @@ function projection(places, width, height) {
   const [lat0, lon0] = places[0], metres = 111320;
   const flat = (lat, lon) => [(((lon - lon0 + 540) % 360) - 180) * metres * Math.cos((lat0 * Math.PI) / 180), (lat0 - lat) * metres];
   const spans = [0, 1].map((axis) => places.map((place) => flat(...place)[axis])).map((all) => [Math.min(...all), Math.max(...all)]);
-  const scale = Math.min(...[width, height].map((px, axis) => (px - 64) / Math.max(spans[axis][1] - spans[axis][0], 200)));
+  const scale = Math.min(...[width, height].map((px, axis) => Math.max(px - 56, 1) / Math.max(spans[axis][1] - spans[axis][0], 200)));
   const place = (lat, lon) => flat(lat, lon).map((m, axis) => [width, height][axis] / 2 + scale * (m - (spans[axis][0] + spans[axis][1]) / 2));
   return { scale, place };
 }
@@ -120,8 +122,8 @@ function showMap({ route, position, nodes }) {
   if (!places.length) return map.replaceChildren(shape("text", "", { x: "50%", y: "50%", "text-anchor": "middle" }, "No position yet"));
   const { scale, place } = projection(places, width, height);
   const placed = nodes.map((node) => { const [x, y] = place(node.lat, node.lon); return { ...node, x, y }; });
-  const few = placed.length <= MOST_LABELS, decade = 10 ** Math.floor(Math.log10(width / 4 / scale));
-  const barM = decade * [5, 2, 1].find((factor) => decade * factor * scale <= width / 4 + 1);
+  const few = placed.length <= MOST_LABELS, decade = 10 ** Math.floor(Math.log10(Math.max(width, 1) / 4 / scale));
+  const barM = decade * ([5, 2].find((factor) => decade * factor * scale <= width / 4) ?? 1);
   const heading = located && `translate(${place(position.lat, position.lon)}) rotate(${position.course_deg})`;
   map.replaceChildren(
     ...placed.map((node) => shape("circle", `reach ${node.standing}`, { cx: node.x, cy: node.y, r: node.radius_m * scale })),
@@ -154,7 +156,7 @@ function show() {
 function showAge() {
   const seconds = Math.round(ageMs() / 1000), stale = ageMs() > STALE_MS;
   const age = seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} min`;
-  const cause = answered ? "The service has stopped updating" : "No answer from the aircraft";
+  const cause = performance.now() - answeredMs < STALE_MS / 2 ? "The service has stopped updating" : "No answer from the aircraft";
   const blind = latest?.position && !latest.position_fresh;
   const warning = stale ? `${cause}. ${latest ? `All below is ${age} old.` : "Still trying."}`
     : blind ? "No news from the autopilot. Position, speed and power are old." : "";
@@ -180,9 +182,8 @@ async function ask() {
   const request = new AbortController(), timer = setTimeout(() => request.abort(), 2 * STALE_MS);
   let status = null;
   try {
-    answered = false;
     status = await (await fetch("status.json", { signal: request.signal, cache: "no-store" })).json();
-    answered = true;
+    answeredMs = performance.now();
   } catch {
     // showAge tells of it
   }

@@ -11,9 +11,9 @@ from companion.report.flight.nodes import STANDINGS, NodeStory
 from companion.report.flight.review import Review
 from companion.report.flight.trace import Span, Trace
 from companion.report.flight.units import clock
-from companion.report.svg import Axis, Box, Plot, number_axis, round_step
+from companion.report.svg import Axis, Box, Label, Plot, Spot, number_axis, round_step
 
-_MOST_LABELS = 60
+_CROWD = 120  # more ranges than this would paint a plot solid
 _CLOCK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
 _IN_LANES = [(0.0, dy, anchor) for anchor in ("middle", "start", "end") for dy in (13.0, 27.0, 41.0)]
 _BELOW = [(4.0, 11.0, "start"), (0.0, 14.0, "end"), (4.0, 24.0, "start"), (-8.0, -18.0, "end")]
@@ -53,22 +53,25 @@ class Charts:
 
     def _speed(self, span_s: Span, passes: _Passes) -> tuple[Plot, _Keys]:
         trace, keys = self._trace, [("line.flown", "flown")]
+        if crowded := len(passes) > _CROWD:
+            passes = [(story, box) for story, box in passes if story.standing != "served"]
+            passes = passes if len(passes) <= _CROWD else []
         top_mps = max(trace.speed_mps.max(), 0 if self._ideal is None else self._ideal[:, 2].max())
         plot = Plot(self._distance_axis(span_s), number_axis(0, 1.25 * top_mps, "ground speed, m/s"), 250)
         plot.bands("idle", (self._box(span)[2:] for span in self._idle_s))
         for standing in _standings(passes):
             plot.bands(f"soft.{standing}", (box[2:] for story, box in passes if story.standing == standing))
-        if self._review.timeline.speed_commands or self._review.timeline.pauses:
+        if not crowded and (self._review.timeline.speed_commands or self._review.timeline.pauses):
             times_s, speeds_mps = np.array([*self._review.timeline.setpoints, (trace.time_s[-1], math.nan)]).T
             places_m = np.maximum.accumulate(np.interp(times_s, trace.time_s, trace.flown_m))
             plot.line("commanded.detail", np.repeat(places_m, 2)[1:], np.repeat(speeds_mps, 2)[:-1])
             keys.append(("line.commanded.detail", "commanded"))
-        if self._ideal is not None:
+        if not crowded and self._ideal is not None:
             plot.line("ideal", self._ideal[:, 1], self._ideal[:, 2])
             keys.append(("line.ideal", "ideal"))
         plot.line("flown", trace.flown_m, trace.broken(trace.speed_mps))
-        for story, box in _labelled(passes):
-            plot.label(story.id, story.standing, (box[2] + box[3]) / 2, plot.y.high, _IN_LANES)
+        for story, box in passes:
+            plot.label(node_label(story, (box[2] + box[3]) / 2, plot.y.high, _IN_LANES))
         return plot, [*keys, *_range_keys(passes), *self._idle_key]
 
     def _progress(self, span_s: Span, passes: _Passes) -> tuple[Plot, _Keys]:
@@ -86,11 +89,11 @@ class Charts:
         sending = np.zeros(len(trace.time_s), bool)
         for first, last in np.searchsorted(trace.time_s, [b for story, _ in passes for b in story.bursts_s]):
             sending[first : last + 1] = True
-        if sending.any() and len(passes) <= 2 * _MOST_LABELS:
+        if sending.any() and len(passes) <= _CROWD:
             plot.line("sending", trace.time_s, np.where(sending, trace.flown_m, np.nan))
             keys.append(("line.sending", "receiving"))
-        for story, box in _labelled(passes):
-            plot.label(story.id, story.standing, box[1], box[2], _BELOW)
+        for story, box in passes:
+            plot.label(node_label(story, box[1], box[2], _BELOW))
         return plot, [*keys, *_range_keys(passes), *self._idle_key]
 
     def _power(self, span_s: Span) -> tuple[Plot, _Keys]:
@@ -132,12 +135,5 @@ def _range_keys(passes: _Passes) -> Iterator[tuple[str, str]]:
     return ((f"box.{standing}", f"in range: {standing}") for standing in _standings(passes))
 
 
-def _labelled(passes: _Passes) -> _Passes:
-    named = worth_a_label([story for story, _ in passes])
-    return [(story, box) for story, box in passes if story.id in named]
-
-
-def worth_a_label(stories: Sequence[NodeStory]) -> set[str]:
-    """In a crowd, only those that went wrong."""
-    wrong = [story for story in stories if story.standing != "served"]
-    return {story.id for story in next((few for few in (stories, wrong) if len(few) <= _MOST_LABELS), ())}
+def node_label(story: NodeStory, x: float, y: float, spots: Sequence[Spot]) -> Label:
+    return Label(story.id, story.standing, x, y, spots, urgent=story.standing != "served")

@@ -76,7 +76,8 @@ class Hindsight:
             sum(end_s - start_s for start_s, end_s in story.bursts_s) + 0.5
         )  # the first batch's own time
         transfer_s = min(story.stored_bytes / report.rate_bytes_per_s, taken_s)  # it may beat its claim
-        transfer_s += everything * report.bytes_waiting / report.rate_bytes_per_s
+        if everything and story.standing == "missed":
+            transfer_s += report.bytes_waiting / report.rate_bytes_per_s
         if not self.detailed:
             return Node(story.id, (max(stretches, key=lambda span: span[1] - span[0]),), transfer_s)
         whole = transfer_s > 0 and (everything or story.finished_s is not None)

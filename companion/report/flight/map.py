@@ -8,7 +8,7 @@ import numpy as np
 from companion.model.geo import nearby_offset_m
 from companion.model.power import Floats
 from companion.report.document import Html, join, tag
-from companion.report.flight.charts import legend, worth_a_label
+from companion.report.flight.charts import legend, node_label
 from companion.report.flight.nodes import STANDINGS, NodeStory
 from companion.report.flight.review import Review
 from companion.report.flight.trace import Trace
@@ -40,7 +40,7 @@ class _Frame:
         ]
         reach_m = np.minimum(near[:, 2:], slack_m / 4)
         points = np.vstack([low, high, near[:, :2] - reach_m, near[:, :2] + reach_m])
-        wide_m, tall_m = np.maximum(np.ptp(points, axis=0) * 1.16, 50.0).tolist()
+        wide_m, tall_m = np.maximum(np.ptp(points, axis=0) * 1.2, 50.0).tolist()
         self.aspect = min(max(wide_m / tall_m, 1.1), 2.0)
         self.width_m, self.height = max(wide_m, tall_m * self.aspect), GRID / self.aspect
         self._middle = (points.min(axis=0) + points.max(axis=0)) / 2
@@ -87,16 +87,13 @@ def flight_map(review: Review, trace: Trace) -> Html:
 
 def _names(nodes: list[_Mark], path: Floats, frame: _Frame) -> Html:
     """`path` is in shares of the map."""
-    named = worth_a_label([node.story for node in nodes])
     start_x, start_y = path[0].tolist()
-    wanted = [Label("start", "start", start_x, start_y, _AROUND)] + [
-        Label(story.id, story.standing, x / GRID, y / frame.height, _AROUND)
-        for story, x, y, _ in nodes
-        if story.id in named
-    ]
+    wanted = [node_label(story, x / GRID, y / frame.height, _AROUND) for story, x, y, _ in nodes]
+    wanted.append(Label("start", "start", start_x, start_y, _AROUND, urgent=True))
+    dots = np.repeat([(label.x, label.y) for label in wanted[:_CROWD]], 100, axis=0)  # worse to cover
     sizes_px = ((width_px, width_px / frame.aspect) for width_px in (310, 380))
     start = tag("circle.start", cx=percent(start_x), cy=percent(start_y), r=5)
-    return join([start, labels(wanted, path[:: len(path) // _MOST_POINTS + 1], *sizes_px)])
+    return join([start, labels(wanted, np.vstack([path[:: len(path) // _MOST_POINTS + 1], dots]), *sizes_px)])
 
 
 def _circles_m(trace: Trace, stories: list[NodeStory]) -> Floats:

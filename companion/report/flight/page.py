@@ -58,4 +58,4 @@ def _plots(review: Review, trace: Trace) -> Html:
         )
         badge = tag("span.badge.missed", f"{wrong:,} not served") if wrong else ""
         parts.append(tag("details", tag("summary", title, badge), charts.figures((start_s, end_s), "h3")))
-    return join([whole, tag("details.parts", tag("summary", f"The same in {count} parts"), *parts)])
+    return join([whole, tag("details.parts", tag("summary", f"These plots in {count} parts"), *parts)])

@@ -63,7 +63,7 @@ class Review:
     route_part: slice | None = None  # of the trace; None if no waypoint leg was flown
     mission: Route | None = None
     energy: Energy | None = None
-    ideal: Plan | None = None  # from the start of `route_part`
+    ideal: Plan | None = None  # for every node in reach, from the start of `route_part`
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -195,10 +195,9 @@ def _with_logged_power(trace: Trace, path: Path, warnings: list[str]) -> Trace:
         return trace
     warnings += [f"{POWER_NAME}: {warning}." for warning in log.warnings]
     own = log.flights == log.flights[:1]
-    if not own.any():
-        return trace
-    time_s, power_w = log.time_s[own], np.where(log["doubt"] > 0, np.nan, log["power_w"])[own]
-    nearest = np.searchsorted(time_s + STEP_S / 2, trace.time_s).clip(0, len(time_s) - 1)
+    time_s = np.append(log.time_s[own], np.inf)  # so that every position has a next sample
+    power_w = np.append(np.where(log["doubt"] > 0, np.nan, log["power_w"])[own], np.nan)
+    nearest = np.searchsorted(time_s + STEP_S / 2, trace.time_s)
     power_w = np.where(np.abs(time_s[nearest] - trace.time_s) <= STEP_S, power_w[nearest], np.nan)
     if np.isfinite(power_w).mean() < 0.5 <= np.isfinite(trace.power_w).mean():
         warnings.append("Power is taken from the autopilot's monitor: the power log covers too little.")
@@ -218,22 +217,19 @@ def _weigh(review: Review, trace: Trace, simulation: _Simulation | None) -> None
     last_byte_s = max((story.bursts_s[-1][1] for story in review.nodes if story.bursts_s), default=0.0)
     review.route_part = part = trace.route_part(last_byte_s)
     review.energy = spent(trace, part or slice(None))
-    hindsight = part and Hindsight(review.settings, trace, part, review.nodes)
-    review.ideal = hindsight.plan("ideal") if hindsight else None
-    if simulation:
-        baselines_j = (simulation.ideal_energy_j, simulation.stop_and_hover_energy_j)
-        review.energy = Energy(simulation.energy_j, simulation.battery_energy_j, 1.0, *baselines_j)
-    elif hindsight:
+    if part:
+        hindsight = Hindsight(review.settings, trace, part, review.nodes)
         in_reach = any(story.standing == "missed" and story.passes_s for story in review.nodes)
-        plans = (
-            review.ideal,
-            hindsight.plan("stop-and-hover"),
-            hindsight.plan("ideal", True) if in_reach else None,
-        )
-        ideal_j, stops_j, all_j = (plan.energy_j if plan else None for plan in plans)
+        plans = hindsight.plan("ideal"), hindsight.plan("stop-and-hover")
+        whole = hindsight.plan("ideal", everything=True) if in_reach else None
+        ideal_j, stops_j, all_j = (plan.energy_j if plan else None for plan in (*plans, whole))
         review.energy = replace(review.energy, ideal_j=ideal_j, stop_and_hover_j=stops_j, all_nodes_j=all_j)
-        if not hindsight.detailed:
+        review.ideal = whole or plans[0]
+        if not hindsight.detailed and not simulation:
             review.warnings.append(
                 f"With over {DETAILED_NODES} nodes in reach, the ideal takes each node's longest pass, and "
                 "leaves out jobs, deadlines and wind."
             )
+    if simulation:
+        baselines_j = (simulation.ideal_energy_j, simulation.stop_and_hover_energy_j)
+        review.energy = Energy(simulation.energy_j, simulation.battery_energy_j, 1.0, *baselines_j)

@@ -13,7 +13,7 @@ from companion.report.flight.units import clock, counted, length, size, watt_hou
 from companion.report.svg import percent
 
 _MOST_REASONS = 8
-_MOST_NAMES = 6
+_MOST_NAMES = 12
 _ADVISORY = "Advisory flight: the service collected what it could, but never changed the speed."
 
 
@@ -95,7 +95,8 @@ def energy_bars(review: Review, energy: Energy) -> Html:
     if energy.measured_share < 0.98:
         measured += f" They cover {100 * energy.measured_share:.0f} % of the time; the rest is estimated."
     predicted = "The power curve at the speeds flown"
-    predicted += f": {energy.predicted_j / energy.ideal_j:.2f} × the ideal." if energy.ideal_j else "."
+    like_for_like_j = None if review.simulated and review.standings["missed"] else energy.ideal_j
+    predicted += f": {energy.predicted_j / like_for_like_j:.2f} × the ideal." if like_for_like_j else "."
     rows = [
         ("flown", "Measured", energy.measured_j, measured),
         ("predicted", "Predicted", energy.predicted_j, predicted),

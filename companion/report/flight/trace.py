@@ -80,7 +80,10 @@ class TraceBuilder:
     def add(self, fix: Fix, on_waypoint_leg: bool) -> None:
         motion = (fix.time_s, fix.lat, fix.lon, fix.height_m, fix.north_mps, fix.east_mps)
         sound = all(abs(value) < 1e8 for value in motion) and (fix.lat, fix.lon) != (0, 0)
-        if not sound or (self._rows and fix.time_s <= self._rows[-_COLUMNS]):
+        before_s, last_s = [-math.inf, -math.inf, *self._rows[-2 * _COLUMNS :: _COLUMNS]][-2:]
+        if sound and before_s < fix.time_s < last_s - GAP_S:
+            del self._rows[-_COLUMNS:]  # one damaged time must not hide all that follows
+        elif not sound or fix.time_s <= last_s:
             return
         self._origin = self._origin or (fix.lat, fix.lon)
         power_w = None if fix.current_a is None or not fix.voltage_v else fix.voltage_v * fix.current_a

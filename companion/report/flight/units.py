@@ -21,7 +21,7 @@ def length(length_m: float) -> str:
 
 
 def watt_hours(energy_j: float) -> str:
-    return f"{energy_j / 3600:,.{2 if energy_j < 36_000 else 1}f} Wh"
+    return f"{energy_j / 3600:,.{(energy_j < 36_000) + (energy_j < 360_000)}f} Wh"
 
 
 def counted(count: int, thing: str) -> str:
