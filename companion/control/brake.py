@@ -21,7 +21,8 @@ def pause_for(motion: Motion, visits: Sequence[Visit], spares_s: Sequence[float]
     first = min(short, key=lambda visit: visit.end_m)
     if motion.paused:
         return first if first.start_m <= max(motion.stop_m(), 0.0) else None
-    if motion.setpoint_mps < motion.curve_mps - 0.5 and motion.settle_m() < first.trusted_end_m - 1:
+    slowing = motion.setpoint_mps < motion.curve_mps - 0.5 and not motion.unheeded_mps
+    if slowing and motion.settle_m() < first.trusted_end_m - 1:
         return None  # the ramp under way will do most of the braking
     stop_m = motion.stop_m(_setpoints_mps(motion)[0])
     return first if stop_m >= first.start_m + _STOP_SHARE * (first.end_m - first.start_m) else None

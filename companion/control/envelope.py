@@ -21,6 +21,7 @@ class Envelope:
     cruise_mps: float
     most_mps: float
     power: PowerCurve
+    can_pause: bool
     tailwind_mps: float = 0.0
     crosswind_mps: float = 0.0
 
@@ -28,7 +29,7 @@ class Envelope:
         return self.power.watts(((ground_mps - self.tailwind_mps) ** 2 + self.crosswind_mps**2) ** 0.5)
 
 
-def can_pause(settings: ControlSettings, vehicle: Vehicle) -> bool:
+def _can_pause(settings: ControlSettings, vehicle: Vehicle) -> bool:
     return vehicle.can_pause and settings.allow_pause and settings.tracking != "as-printed"
 
 
@@ -61,7 +62,8 @@ def _envelope(
         return aircraft.power.watts(math.hypot(ground_mps - tail_mps, cross_mps)) / max(ground_mps, 1e-3)
 
     cruise_mps = min(max(round(minimise(joules_per_m, least_mps, most_mps), 2), least_mps), most_mps)
-    return Envelope(least_mps, cruise_mps, most_mps, aircraft.power, tail_mps, cross_mps)
+    speeds_mps = (least_mps, cruise_mps, most_mps)
+    return Envelope(*speeds_mps, aircraft.power, _can_pause(settings, vehicle), tail_mps, cross_mps)
 
 
 def _within_notice_mps(
@@ -73,10 +75,10 @@ def _within_notice_mps(
     room_m = settings.notice_m + (0 if vehicle.fixed_wing else settings.shortest_range_m - settings.margin_m)
 
     def needed_m(speed_mps: float) -> float:
-        if can_pause(settings, vehicle):
+        if _can_pause(settings, vehicle):
             return pause_distance_m(dynamics, speed_mps) + _BEACON_S * speed_mps
         ramp_m = dynamics.distance_m(speed_mps + drift_mps, least_mps + drift_mps)
-        ramps = 2 if vehicle.jerk_mps3 else 1  # an S-curve that is speeding up finishes first
+        ramps = 3 if vehicle.jerk_mps3 else 1  # an S-curve needs twice its length before a waypoint's own
         return ramps * ramp_m + (_BEACON_S + LATENCY_S) * (speed_mps + drift_mps)
 
     return minimise(lambda speed_mps: abs(needed_m(speed_mps) - room_m), least_mps, 100.0)

@@ -145,6 +145,12 @@ class Workload:
 
     def timing_s(self, forecast: Forecast) -> tuple[Floats, Floats]:
         """For each flight and visit: when it is done, and the time then left in range."""
-        enters_s, leaves_s = forecast.arrival_s(self._starts_m), forecast.departure_s(self._ends_m)
-        done_s = (enters_s[:, :, None] + self._work_s).max(axis=1) + self._computes_s
-        return done_s, leaves_s - done_s
+        done_s = self._done_s(forecast.arrival_s(self._starts_m))
+        return done_s, forecast.departure_s(self._ends_m) - done_s
+
+    def steady_spares_s(self, speed_mps: float) -> Floats:
+        """The time left in each range if the speed never changes."""
+        return self._ends_m / speed_mps - self._done_s(self._starts_m[None] / speed_mps)
+
+    def _done_s(self, enters_s: Floats) -> Floats:
+        return np.asarray((enters_s[:, :, None] + self._work_s).max(axis=1) + self._computes_s)

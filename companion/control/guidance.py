@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from companion.control.agenda import Agenda, make_agenda, without_the_unreachable
-from companion.control.envelope import Envelope, can_pause, envelope
+from companion.control.envelope import Envelope, envelope
 from companion.control.forecast import Track, Visit
 from companion.control.messages import Command, Note
 from companion.control.motion import Motion
@@ -115,7 +115,7 @@ class Guidance:
             self.agenda = make_agenda(
                 settings, self.limits, self._vehicle.fixed_wing, demands, span_m, time_s
             )
-            if settings.tracking != "as-printed" and not can_pause(settings, self._vehicle):
+            if settings.tracking != "as-printed" and not self.limits.can_pause:
                 visits = self.agenda.visits(demands, here_m, time_s)
                 self.agenda = without_the_unreachable(
                     self.agenda, demands, visits, self.motion, self._track, self.limits.least_mps
@@ -138,5 +138,5 @@ class Guidance:
             self._track,
             self.limits,
             news=news,
-            may_pause=may_pause and can_pause(self._settings, self._vehicle),
+            may_pause=may_pause and self.limits.can_pause,
         )

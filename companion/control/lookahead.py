@@ -23,6 +23,7 @@ _MAX_VISITS = 16
 # Prices, in seconds of the power at least speed.
 _COMMAND = 0.25
 _PAUSE = 5.0
+_MISS = 200.0
 _THIN_MARGIN = 1.5
 _LATE = 8.0
 
@@ -106,8 +107,9 @@ def _costs_j(motion: Motion, track: Track, envelope: Envelope, workload: Workloa
     energy_j = (forecast.spans_s * (ends_w[:, :-1] + 4 * middles_w + ends_w[:, 1:]) / 6).sum(axis=1)
 
     done_s, spare_s = workload.timing_s(forecast)
-    wanted_s = np.minimum(0.4 + 0.03 * done_s, 2.0)
-    price = _THIN_MARGIN * np.maximum(wanted_s - spare_s, 0) + _PAUSE * np.clip(-2 * spare_s, 0, 1)
+    wanted_s = np.minimum(0.6 + 0.03 * done_s, 2.0) + (0.0 if envelope.can_pause else 1.0)
+    short, thin = (_PAUSE, _THIN_MARGIN) if envelope.can_pause else (_MISS, _LATE)
+    price = thin * np.maximum(wanted_s - spare_s, 0) + short * np.clip(-2 * spare_s, 0, 1)
     price += _LATE * np.maximum(done_s + wanted_s - workload.deadlines_s, 0)
     asked_mps = np.column_stack([np.full(len(flights), motion.setpoint_mps), flights[:, :, 1]])
     commands = (np.abs(np.diff(asked_mps)) > 1e-6).sum(axis=1)

@@ -13,6 +13,7 @@ _PAUSE_LAG_S = 0.3  # a pause is itself smoothed
 _FASTER_MPS = 1.6  # beyond the position controller's usual error
 _GIVE_UP_S = 1.5  # a belief that has been wrong for this long is dropped
 _MAX_LEAD_M = 9.0
+_CREEP_MPS = 2.0  # any aircraft keeps up with this
 
 
 class Motion:
@@ -23,6 +24,7 @@ class Motion:
         self.dynamics = dynamics
         self.setpoint_mps = setpoint_mps
         self.in_doubt = False  # the autopilot may not hold that setpoint
+        self.unheeded_mps = 0.0  # it flew on at this speed after a slowdown, and has obeyed none since
         self.paused = False
         self.scale = 1.0  # a pause slows the curve's own time to zero, and leaves its shape alone
         self.locked_m = 0.0  # how much further a queued change must wait
@@ -71,13 +73,7 @@ class Motion:
         if self.dynamics.jerk_mps3 is None:
             self._begin(self.measured_mps if self.scale == 1 else self.setpoint_mps)
             return
-        asked_mps = self.curve_mps * self.scale
-        able = min(max(0.05 + (measured_mps + self.lead_m) / asked_mps, 0.0), 1.0) if asked_mps else 1.0
-        memory_s = self.dynamics.accel_mps2 / self.dynamics.jerk_mps3
-        self._keeping_up += (able - self._keeping_up) * min(dt_s / memory_s, 1.0)
-        curve_s = dt_s * self.scale * self._keeping_up
-        self.lead_m = min(max(self.lead_m + flown_m - self.ahead_m(curve_s), -_MAX_LEAD_M), _MAX_LEAD_M)
-        self.phase_s += curve_s
+        self._move_target(dt_s, flown_m, measured_mps, self.dynamics.accel_mps2 / self.dynamics.jerk_mps3)
         self.locked_m = max(self.locked_m - max(flown_m, 0.0), 0.0)
         self._begin_queued(0.0)
         self._correct(dt_s, measured_mps)
@@ -103,9 +99,21 @@ class Motion:
         curve_m = self.ahead_m(self.scale * (stopping_s / 2 + lag_s))
         return max(curve_m, self.measured_mps * (stopping_s / 2 + lag_s * self.scale)) - self.lead_m
 
+    def _move_target(self, dt_s: float, flown_m: float, measured_mps: float, memory_s: float) -> None:
+        asked_mps = self.curve_mps * self.scale
+        able = 0.05 + (measured_mps + self.lead_m) / asked_mps if asked_mps > _CREEP_MPS else 1.0
+        self._keeping_up += (min(max(able, 0.0), 1.0) - self._keeping_up) * min(dt_s / memory_s, 1.0)
+        curve_s = dt_s * self.scale * self._keeping_up
+        if self.ramp.to_mps > self.ramp.from_mps and asked_mps > _CREEP_MPS:
+            # An aircraft that is speeding up trails its target: if it seems ahead, our copy is late.
+            curve_s += max(self.lead_m - 0.7, 0.0) / asked_mps * min(3 * dt_s, 1.0)
+        lead_m = self.lead_m + flown_m - self.ahead_m(curve_s)
+        self.lead_m = min(max(lead_m, -0.2 - 0.4 * asked_mps), _MAX_LEAD_M)
+        self.phase_s += curve_s
+
     def _begin(self, from_mps: float, to_mps: float | None = None, phase_s: float = 0.0) -> None:
         self.ramp = Ramp(self.dynamics, from_mps, from_mps if to_mps is None else to_mps)
-        self.phase_s = phase_s
+        self.phase_s, self._began_mps = phase_s, self.measured_mps
         self._behind_s = self._early_s = 0.0
 
     def _begin_queued(self, phase_s: float) -> None:
@@ -115,7 +123,10 @@ class Motion:
 
     def _correct(self, dt_s: float, measured_mps: float) -> None:
         curve_mps = self.curve_mps
-        if measured_mps > curve_mps + _FASTER_MPS:
+        if self.scale == 1 and self.ramp_left_s and curve_mps < self.ramp.from_mps - 1.5 * _FASTER_MPS:
+            self.unheeded_mps = measured_mps if measured_mps > max(self._began_mps - 0.7, 2.0) else 0.0
+        sliding = self.setpoint_mps < _CREEP_MPS and curve_mps < self.ramp.from_mps / 2
+        if measured_mps > curve_mps + _FASTER_MPS * (1.6 if sliding else 1):
             self._catch_up(dt_s)
         elif not self.ramp_left_s or not self.scale:
             self._behind_s = 0.0

@@ -68,4 +68,8 @@ class Ramp:
         """Where the ramp ends if a lower speed is asked now: only steady acceleration can be cut short."""
         if self.to_mps <= self.from_mps or self.dynamics.jerk_mps3 is None:
             return self.to_mps
-        return min(self.to_mps, self.from_mps + self.dynamics.accel_mps2 * max(phase_s - _EASING_S / 2, 2 * self._wait_s - _EASING_S))
+        return min(
+            self.to_mps,
+            self.from_mps
+            + self.dynamics.accel_mps2 * max(phase_s - _EASING_S / 2, 2 * self._wait_s - _EASING_S),
+        )

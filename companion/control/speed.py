@@ -143,6 +143,8 @@ class SpeedController:
         _, spares_s = Workload(visits).timing_s(
             Forecast(self.motion, track, flight[:, :, 0], flight[:, :, 1])
         )
+        if self.motion.unheeded_mps:
+            spares_s = np.minimum(spares_s, Workload(visits).steady_spares_s(self.motion.unheeded_mps))
         return pause_for(self.motion, visits, spares_s[0].tolist())
 
     def _due(self, track: Track, limits: Envelope) -> list[Command]:
