@@ -4,6 +4,7 @@ SITL's own servers listen on every interface. So it dials out to loopback ports 
 """
 
 import asyncio
+import fcntl
 import mmap
 import os
 import re
@@ -130,8 +131,10 @@ class ArduPilot(Aircraft):
         self._heard: set[Port] = set()
         self._process: subprocess.Popen[bytes] | None = None
         self._watcher: asyncio.Task[None] | None = None
+        self._held = False
         for inner, outer in wires:
             self._join(inner, outer)
+        wires[-1][0].on_socket = self._stop_at_each_report
         parameters = _COMMON | (_PLANE if self.fixed_wing else _COPTER) | setup.all_parameters()
         (folder / "defaults.parm").write_text("".join(f"{k} {v:.9g}\n" for k, v in parameters.items()))
 
@@ -140,12 +143,13 @@ class ArduPilot(Aircraft):
         return self._process.pid if self._process else None
 
     def hold(self) -> None:
+        self._held = True
         if process := self._process:
             process.send_signal(signal.SIGSTOP)
 
     def release(self) -> None:
-        if process := self._process:
-            process.send_signal(signal.SIGCONT)
+        self._held = False
+        self._go_on()
 
     async def reboot(self) -> None:
         self.power_off()
@@ -161,6 +165,7 @@ class ArduPilot(Aircraft):
 
     async def power_on(self) -> None:
         self._heard.clear()
+        self._held = False
         self._process = process = self._spawn()
         deadline = time.monotonic() + _BOOT_TIMEOUT_S
         while len(self._heard) < len(self._wires):
@@ -170,15 +175,29 @@ class ArduPilot(Aircraft):
                     f"Check the parameters given, and that it was built for this machine ({BUILD_GUIDE})."
                 )
             await asyncio.sleep(0.02)
+            self._go_on()
         self._watcher = asyncio.create_task(self._hang_up_if_it_dies(process))
 
     def _join(self, inner: Port, outer: Port) -> None:
         def relay(data: bytes) -> None:
             self._heard.add(inner)
             outer.write(data)
+            if outer.url == self.observer_url:
+                self._go_on()
 
         inner.on_bytes = relay
         outer.on_bytes = inner.write
+
+    def _stop_at_each_report(self, descriptor: int) -> None:
+        """The kernel stops SITL as it writes to the observer, so that it cannot run away while we are busy."""
+        if sys.platform == "linux" and self._process:
+            fcntl.fcntl(descriptor, fcntl.F_SETOWN, self._process.pid)
+            fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGSTOP)
+            fcntl.fcntl(descriptor, fcntl.F_SETFL, fcntl.fcntl(descriptor, fcntl.F_GETFL) | os.O_ASYNC)
+
+    def _go_on(self) -> None:
+        if self._process and not self._held:
+            self._process.send_signal(signal.SIGCONT)
 
     def _spawn(self) -> subprocess.Popen[bytes]:
         lat, lon, altitude_m = self.setup.home
@@ -202,7 +221,8 @@ class ArduPilot(Aircraft):
 
     async def _hang_up_if_it_dies(self, process: subprocess.Popen[bytes]) -> None:
         while process.poll() is None:  # noqa: ASYNC110 (a child has no portable event to await)
-            await asyncio.sleep(0.5)
+            await asyncio.sleep(0.1)
+            self._go_on()  # a stop can land just after the bytes that caused it were read
         for _, outer in self._wires:
             outer.attach(None)
 

@@ -12,6 +12,7 @@ class Port:
 
     def __init__(self) -> None:
         self.on_bytes: Callable[[bytes], None] = lambda _: None
+        self.on_socket: Callable[[int], None] = lambda _: None  # given each new client's descriptor
         self.number = 0
         self._client: asyncio.Transport | None = None
 
@@ -47,6 +48,7 @@ class _Client(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._port.attach(cast(asyncio.Transport, transport))
+        self._port.on_socket(transport.get_extra_info("socket").fileno())
 
     def data_received(self, data: bytes) -> None:
         self._port.on_bytes(data)
