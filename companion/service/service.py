@@ -65,6 +65,7 @@ class Service:
         self._granted: str | None = None
         self._ready: bool | None = None
         self._faults: list[str] = []
+        self._told: list[str] = []
         self.status_json = b"{}"
         self._page = StatusPage(config.file.status, lambda: self.status_json)
         self._surveys = SurveyServer(config, self.link, self._power, lambda: self._faults)
@@ -163,10 +164,12 @@ class Service:
         collector, recorder, controller = self.collector, self.flights.recorder, self.flights.controller
         found = (collector.store_error, recorder and recorder.fault, self._memory.fault, self._power.fault)
         faults = [fault for fault in (*found, self._page.fault) if fault]
-        for fault in faults:
-            if fault not in self._faults:
+        # Told only when seen twice: the first position can come before the first battery reading.
+        lasting = [fault for fault in faults if fault in self._faults]
+        for fault in lasting:
+            if fault not in self._told:
                 self._warn(fault)
-        self._faults = faults
+        self._faults, self._told = faults, lasting
         links: dict[str, Any] = {
             "broker": {"up": collector.connected, "reason": collector.broker_error or ""},
             "faults": faults,
