@@ -27,7 +27,7 @@ class Motion:
         self.unheeded_mps = 0.0  # it flew on at this speed after a slowdown, and has obeyed none since
         self.paused = False
         self.scale = 1.0  # a pause slows the curve's own time to zero, and leaves its shape alone
-        self.locked_m = 0.0  # how much further a queued change must wait
+        self._leg_locked_m = self._deferred_m = 0.0
         self.lead_m = 0.0  # how far the aircraft is ahead of its target
         self.measured_mps = speed_mps
         self._scale_hz = 0.0
@@ -43,13 +43,18 @@ class Motion:
         return max(self.ramp.duration_s - self.phase_s, 0.0)
 
     @property
+    def locked_m(self) -> float:
+        """How much further a queued change must wait: for a leg's first ramp, or a waypoint's braking."""
+        return max(self._leg_locked_m, self._deferred_m, 0.0)
+
+    @property
     def queued(self) -> bool:
         """A setpoint is waiting for the present ramp to end."""
         return abs(self.setpoint_mps - self.ramp.to_mps) > (0.01 if self.dynamics.jerk_mps3 else 0.5)
 
-    def command(self, speed_mps: float, locked_m: float = 0.0) -> None:
+    def command(self, speed_mps: float, deferred_m: float = 0.0) -> None:
         self.setpoint_mps, self.in_doubt = speed_mps, False
-        self.locked_m = max(self.locked_m, locked_m)
+        self._deferred_m = deferred_m
         end_mps = max(self.ramp.least_end_mps(self.phase_s + LATENCY_S), speed_mps)
         if end_mps < self.ramp.to_mps:
             self.ramp = Ramp(self.dynamics, self.ramp.from_mps, end_mps)
@@ -61,7 +66,7 @@ class Motion:
             return
         self._begin(0.0, max(self.setpoint_mps, self.measured_mps))
         self.phase_s = self.ramp.phase_at_speed_s(self.measured_mps) if self.measured_mps > 0.5 else 0.5
-        self.locked_m, self.lead_m, self._keeping_up = locked_m, 0.0, 1.0
+        self._leg_locked_m, self._deferred_m, self.lead_m, self._keeping_up = locked_m, 0.0, 0.0, 1.0
 
     def advance(self, dt_s: float, flown_m: float, measured_mps: float) -> None:
         """`measured_mps` is negative while the aircraft flies back to a target that it overshot."""
@@ -74,7 +79,8 @@ class Motion:
             self._begin(self.measured_mps if self.scale == 1 else self.setpoint_mps)
             return
         self._move_target(dt_s, flown_m, measured_mps, self.dynamics.accel_mps2 / self.dynamics.jerk_mps3)
-        self.locked_m = max(self.locked_m - max(flown_m, 0.0), 0.0)
+        self._leg_locked_m -= max(flown_m, 0.0)
+        self._deferred_m -= max(flown_m, 0.0)
         self._begin_queued(0.0)
         self._correct(dt_s, measured_mps)
 
@@ -136,7 +142,7 @@ class Motion:
         self._early_s = self._early_s + dt_s if arrived else 0.0
         if self._early_s > _GIVE_UP_S:  # the curve never got as fast as we thought
             self._begin(self.setpoint_mps)
-            self.lead_m = self.locked_m = 0.0
+            self.lead_m = self._leg_locked_m = self._deferred_m = 0.0
 
     def _catch_up(self, dt_s: float) -> None:
         self.lead_m = min(self.lead_m, 2.0)
