@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from sitl.ardupilot import find_binary
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -27,3 +29,20 @@ def companion():
         return subprocess.run(command, capture_output=True, text=True, **options)
 
     return run
+
+
+def _real(kind):
+    binary = find_binary(kind)
+    if binary is None:
+        pytest.skip(f"ardu{kind} is not on PATH, and ARDU{kind.upper()} does not name it")
+    return binary
+
+
+@pytest.fixture(scope="session")
+def arducopter():
+    return _real("copter")
+
+
+@pytest.fixture(scope="session")
+def arduplane():
+    return _real("plane")
