@@ -24,7 +24,7 @@ NAMES = [
     "BATT_MONITOR",
     *(name for action, levels in _FAILSAFES.items() for name in (action, *levels)),
 ]
-_GRAVITY_MPS2 = 9.81
+_GRAVITY_MPS2, _STEEPEST_DEG = 9.81, 80
 # ArduCopter's simulated quad tops out at 10.3 m/s at 30°; drag is taken to grow as this power of speed.
 _TOP_AT_30_DEG_MPS, _DRAG_POWER = 10.3, 1.5
 _UNREAD_CURE = "run this again; if it stays, the link is losing messages"
@@ -42,6 +42,14 @@ def check_parameters(
     return [_check_knob(values), _check_lean(vehicle, values, aircraft), _check_failsafe(values, advisory)]
 
 
+def top_speed_mps(lean_deg: float) -> float:
+    return _TOP_AT_30_DEG_MPS * math.pow(_slope(lean_deg) / _slope(30), 1 / _DRAG_POWER)
+
+
+def _slope(lean_deg: float) -> float:
+    return math.tan(math.radians(min(lean_deg, _STEEPEST_DEG)))
+
+
 def _check_knob(values: Values) -> Finding:
     for name in _KNOBS:
         if values.get(name) in _SPEED_TUNING:
@@ -57,17 +65,16 @@ def _check_lean(vehicle: Vehicle, values: Values, aircraft: Aircraft | None) -> 
     if not limits:
         return _LEAN.warn("ANGLE_MAX could not be read", _UNREAD_CURE)
     name = next(iter(limits))
-    slope = math.tan(math.radians(min(limits[name], 80)))
-    top_mps = _TOP_AT_30_DEG_MPS * (slope / math.tan(math.radians(30))) ** (1 / _DRAG_POWER)
-    limit = f"{name} allows {limits[name]:g}°"
-    if vehicle.accel_mps2 > _GRAVITY_MPS2 * slope:
+    top_mps, limit = top_speed_mps(limits[name]), f"{name} allows {limits[name]:g}°"
+    if vehicle.accel_mps2 > _GRAVITY_MPS2 * _slope(limits[name]):
         return _LEAN.warn(
             f"{limit}, too little for the waypoint acceleration of {vehicle.accel_mps2:g} m/s²",
             f"raise {name}, or lower WPNAV_ACCEL (WP_ACC from 4.7)",
         )
     if aircraft and (wanted_mps := aircraft.best_range_speed_mps) > top_mps:
-        needed = math.tan(math.radians(30)) * (wanted_mps / _TOP_AT_30_DEG_MPS) ** _DRAG_POWER
-        needed_deg = math.ceil(math.degrees(math.atan(needed)))
+        needed_deg = next(
+            (deg for deg in range(_STEEPEST_DEG) if top_speed_mps(deg) >= wanted_mps), _STEEPEST_DEG
+        )
         return _LEAN.warn(
             f"{limit}, which caps a typical quad near {top_mps:.1f} m/s; the best is {wanted_mps:.1f} m/s",
             f"if the airframe is fit for it, raise {name} to about {needed_deg / _LEAN_LIMITS[name]:g}; "

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from companion.doctor.parameters import top_speed_mps
 from companion.service import survey
 from sitl.broker import embedded_broker
 from tests.doctor.bench import SOUND, says
@@ -97,6 +98,19 @@ async def test_in_flight_it_asks_the_service_and_the_aircraft_flies_on(bench, re
             says(found["sensor zero"], "skip", "armed")
             await to_thread(operator.catch_up)
             assert (operator.mode, operator.track[-1].speed_mps) == ("AUTO", pytest.approx(10, abs=0.3))
+
+
+@pytest.mark.ardupilot
+@in_loop
+async def test_the_top_speed_estimated_for_a_lean_angle_is_what_arducopter_flies():
+    async with on_the_ground(True) as (_, operator):
+        await to_thread(operator.set_parameter, "WPNAV_SPEED", 2000)
+        await to_thread(operator.start_mission)
+        await to_thread(operator.wait_for_item, 2)
+        for lean_deg in (43, 20):
+            await to_thread(operator.set_parameter, "ANGLE_MAX", 100 * lean_deg)
+            await to_thread(operator.sleep, 30)
+            assert operator.track[-1].speed_mps == pytest.approx(top_speed_mps(lean_deg), rel=0.03)
 
 
 @in_loop
