@@ -189,7 +189,7 @@ class ArduPilot(Aircraft):
         outer.on_bytes = inner.write
 
     def _stop_at_each_report(self, descriptor: int) -> None:
-        """The kernel stops SITL as it writes to the observer, so that it cannot run away while we are busy."""
+        """The kernel stops SITL as it writes to the observer, so it cannot run on while we are busy."""
         if sys.platform == "linux" and self._process:
             fcntl.fcntl(descriptor, fcntl.F_SETOWN, self._process.pid)
             fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGSTOP)
@@ -220,7 +220,7 @@ class ArduPilot(Aircraft):
             )
 
     async def _hang_up_if_it_dies(self, process: subprocess.Popen[bytes]) -> None:
-        while process.poll() is None:  # noqa: ASYNC110 (a child has no portable event to await)
+        while process.poll() is None:
             await asyncio.sleep(0.1)
             self._go_on()  # a stop can land just after the bytes that caused it were read
         for _, outer in self._wires:
