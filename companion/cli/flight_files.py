@@ -117,6 +117,8 @@ def _notes(scenario: Scenario, items: Sequence[MissionItem], unaided: Unaided, t
         )
     if unaided.may_be_late:
         notes.append(f"{name} is slower than the plan, and may miss deadlines")
+    if unaided.short_s:
+        notes.append(f"{name} leaves nodes {unaided.short_s:.1f} s short; fly it with the service")
     if len(items) > _MOST_ITEMS:
         notes.append(f"{name} has {len(items)} items; many flight controllers hold about {_MOST_ITEMS}")
     if commands & JUMPS:

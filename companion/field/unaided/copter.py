@@ -41,7 +41,7 @@ def turns_of(scenario: Scenario, schedule: Plan) -> list[Turn]:
     """The schedule's slots, each free to move within the stretch that it falls in."""
     nodes, last = {node.id: node for node in scenario.nodes}, {slot.node: slot for slot in schedule.slots}
     times_s, positions_m, _ = np.array(schedule.profile).T
-    turns = []
+    turns: list[Turn] = []
     for slot in schedule.slots:
         node, at_m = nodes[slot.node], np.interp((slot.start_s + slot.end_s) / 2, times_s, positions_m)
         start_m, end_m = min(node.stretches, key=lambda stretch: max(stretch[0] - at_m, at_m - stretch[1]))
@@ -51,6 +51,8 @@ def turns_of(scenario: Scenario, schedule: Plan) -> list[Turn]:
             max(start_m, 0.0) - 2 * SAME_PLACE_M,
             min(end_m, scenario.length_m) + 2 * SAME_PLACE_M,
         )
+        if turns:  # time before the previous turn can begin is of no use to this one
+            start_m = min(max(start_m, turns[-1].start_m), end_m - 4 * SAME_PLACE_M)
         turns.append(Turn(start_m, end_m, slot.end_s - slot.start_s, compute_s, deadline_s))
     return turns
 

@@ -23,6 +23,7 @@ _PLANE_ACCEL_MPS2 = 0.7
 _SLOWEST_MPS = 0.5  # anything slower is flown as a hold
 _TRIALS_PER_TURN = 400
 _MOST_WORK = 1_000_000  # trials times the steps and turns that each one goes through
+_MOST_MENDS = 60  # each halves what is missing
 _MISS_PRICE = 3.0  # of a second short or late, in seconds of hovering
 
 
@@ -34,6 +35,7 @@ class Unaided:
     energy_j: float | None = None
     duration_s: float | None = None
     may_be_late: bool = False
+    short_s: float = 0.0  # radio time that no hold could make up
 
 
 def unaided_flight(
@@ -58,7 +60,7 @@ def unaided_flight(
     slowing = [run._replace(speed_mps=max(run.speed_mps, _SLOWEST_MPS)) for run in merged(runs_of(schedule))]
     steps = _Search(copter, cruising).best([cruising, cut(slowing, route)], advance)
     outcome = copter.fly(steps)
-    return Unaided(steps, outcome.energy_j, outcome.duration_s, outcome.late_s > 0)
+    return Unaided(steps, outcome.energy_j, outcome.duration_s, outcome.late_s > 0, sum(outcome.short_s.values()))
 
 
 def _plane_steps(scenario: Scenario, schedule: Plan, route: Route, accel_mps2: float) -> list[Step]:
@@ -157,7 +159,9 @@ class _Search:
         return tidied
 
     def _mended(self, steps: list[Step]) -> list[Step]:
-        while short_s := self._copter.fly(steps).short_s:
+        for _ in range(_MOST_MENDS):
+            if not (short_s := self._copter.fly(steps).short_s):
+                break
             for index, missed_s in short_s.items():
                 steps = _held(steps, self._copter.turns[index], missed_s / 2)
         return steps
