@@ -43,12 +43,13 @@ def errors(fit):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--out", type=Path, help="keep the missions and the flights here")
     args = parser.parse_args()
     binary = find_binary("copter") or sys.exit("set ARDUCOPTER to an arducopter built for SITL")
+    real = ["--ardupilot", binary, "--speedup", 10]  # any faster, a busy machine loses telemetry
     with tempfile.TemporaryDirectory() as folder:
-        flights = fly_campaign(args.out or folder, ["--repeats", args.repeats], ["--ardupilot", binary])
+        flights = fly_campaign(args.out or folder, ["--repeats", args.repeats], real)
         print(f"{len(flights)} sorties; known W at each m/s: {SITL_POWER_W}")
         for name in ("power.csv", "flight.tlog"):
             fit = run("companion.cli", "fit", *(flight / name for flight in flights))

@@ -21,7 +21,7 @@ MOVES = {
 }
 JUMPS = {Command.DO_JUMP, Command.DO_JUMP_TAG}
 TERRAIN_FRAMES = {Frame.ABOVE_TERRAIN, 11}
-_SEA_FRAMES = {Frame.ABOVE_SEA, 5}  # 5 is its integer twin
+SEA_FRAMES = {Frame.ABOVE_SEA, 5}  # 5 is its integer twin
 
 
 def flown_route(items: Sequence[MissionItem]) -> Route:
@@ -94,7 +94,7 @@ def has_position(item: MissionItem) -> bool:
 def _waypoint(item: MissionItem, last: Waypoint, home: MissionItem, limit_mps: float | None) -> Waypoint:
     stays = item.command in TAKEOFFS or (item.lat == 0 and item.lon == 0)
     place = home if item.command == Command.RETURN_TO_LAUNCH else last if stays else item
-    height_m = item.altitude_m - home.altitude_m if item.frame in _SEA_FRAMES else item.altitude_m
+    height_m = item.altitude_m - home.altitude_m if item.frame in SEA_FRAMES else item.altitude_m
     if item.altitude_m == 0 or item.command in _ENDINGS:
         height_m = last.height_m
     hold_s = max(item.params[0], 0.0) if item.command in _HOLDS else 0.0

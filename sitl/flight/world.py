@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from companion.errors import InputError
 from companion.model.geo import travel
-from companion.model.mission import flown_route, flyable_mission
+from companion.model.mission import SEA_FRAMES, flown_route, flyable_mission
 from companion.model.node import Node, NodeReport, Site
 from companion.model.power import FixedWingPower
 from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
@@ -51,7 +51,7 @@ def lay_out(scenario: Scenario, options: FlightOptions) -> World:
     setup = AircraftSetup(
         binary=options.ardupilot,
         fixed_wing=fixed_wing,
-        home=(whole.waypoints[0].lat, whole.waypoints[0].lon, mission[0].altitude_m),
+        home=(whole.waypoints[0].lat, whole.waypoints[0].lon, _home_altitude_m(mission)),
         heading_deg=next((leg.course_deg for leg in whole.legs if leg.length_m), 0.0),
         speedup=options.speedup,
         wind=Wind(scenario.wind.speed_mps, scenario.wind.from_deg),
@@ -64,6 +64,12 @@ def lay_out(scenario: Scenario, options: FlightOptions) -> World:
         setup = replace(setup, battery_mah=aircraft.battery_wh / max(volts, 1) * 1000)
     reports = [scenario.reports.get(node.id) or _placed(node, route) for node in scenario.nodes]
     return World(scenario, mission, (start_m, start_m + scenario.length_m), reports, setup)
+
+
+def _home_altitude_m(mission: Sequence[MissionItem]) -> float:
+    """Zero means unknown, unless heights count from the sea. Air density changes ArduPilot's drag."""
+    from_sea = any(item.frame in SEA_FRAMES and item.altitude_m for item in mission[1:])
+    return mission[0].altitude_m or (0.0 if from_sea else DEFAULT_HOME[2])
 
 
 def _due_north(length_m: float) -> Route:
