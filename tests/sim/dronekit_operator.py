@@ -15,10 +15,16 @@ WALL_LIMIT_S = 150
 
 def start_with_dronekit(url, items):
     """Upload `items` (item 0 is home), arm and start AUTO. Returns, disconnected, once it is in the air."""
-    mission = json.dumps([dataclasses.asdict(item) for item in items])
-    done = subprocess.run(
-        [sys.executable, "-P", __file__, url], input=mission, capture_output=True, text=True, timeout=280
-    )
+    _run(url, {"mission": [dataclasses.asdict(item) for item in items]})
+
+
+def set_mode_with_dronekit(url, mode):
+    _run(url, {"mode": mode})
+
+
+def _run(url, order):
+    words = [sys.executable, "-P", __file__, url]
+    done = subprocess.run(words, input=json.dumps(order), capture_output=True, text=True, timeout=280)
     assert done.returncode == 0, f"dronekit failed:\n{done.stderr[-3000:]}"
 
 
@@ -31,11 +37,15 @@ def _repeat(action, done, what):
         time.sleep(0.1)
 
 
-def _operate(url, items):
+def _operate(url, order):
     import dronekit
 
     vehicle = dronekit.connect(url, wait_ready=False, heartbeat_timeout=WALL_LIMIT_S, rate=2)
     try:
+        if "mode" in order:
+            _set_mode(vehicle, dronekit.VehicleMode(order["mode"]))
+            return
+        items = order["mission"]
         vehicle.wait_ready("parameters", "mode", "armed", timeout=WALL_LIMIT_S)
         _repeat(lambda: None, lambda: vehicle.is_armable, "not armable")
         speedup = vehicle.parameters["SIM_SPEEDUP"]
@@ -56,12 +66,15 @@ def _operate(url, items):
         vehicle.close()
 
 
+def _set_mode(vehicle, mode):
+    _repeat(lambda: setattr(vehicle, "mode", mode), lambda: vehicle.mode.name == mode.name, "no mode")
+
+
 def _take_off(vehicle, mode):
     copter = "DISARM_DELAY" in vehicle.parameters
     if copter:
         vehicle.parameters["DISARM_DELAY"] = 0  # a busy machine may pause between arming and starting
-    first = "GUIDED" if copter else "AUTO"
-    _repeat(lambda: setattr(vehicle, "mode", mode(first)), lambda: vehicle.mode.name == first, "no mode")
+    _set_mode(vehicle, mode("GUIDED" if copter else "AUTO"))
     _repeat(lambda: setattr(vehicle, "armed", True), lambda: vehicle.armed, "not armed")
     start = vehicle.message_factory.command_long_encode(0, 0, MISSION_START, 0, 0, 0, 0, 0, 0, 0, 0)
     if copter:
