@@ -1,19 +1,22 @@
 """The search among orders of radio turns, for nodes that are all to be served."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from companion.model.node import Node
-from companion.schedule.admit import with_loiters
 from companion.schedule.flight import Flight, judged
 from companion.schedule.hasty import hasty
 from companion.schedule.line import Line
+from companion.schedule.loiters import with_loiters
 from companion.schedule.motion import Motion, energy_j
 from companion.schedule.orders import Order, guide_for, orders, orders_like, orders_near, readings, spread
 from companion.schedule.program import cautious, optimise
 from companion.schedule.radio import Windows, due_s
 
+_DESCENTS = 6  # orders to take from the best flight so far
 _SWAP_ROWS = 400  # rows solved in all, in trying one swap after another
+_MOST_SWAPS = 24
 
 
 class _Found(NamedTuple):
@@ -22,86 +25,88 @@ class _Found(NamedTuple):
     missed_s: float
     energy_j: float
 
-    def beats(self, other: "_Found", by: float = 0.0) -> bool:
+    def beats(self, other: "_Found", clearly: bool = False) -> bool:
         if self.missed_s or other.missed_s:
-            return self.missed_s < other.missed_s * (1 - 1e4 * by)
-        return self.energy_j < other.energy_j * (1 - by)
+            return self.missed_s < other.missed_s * (1 - 0.05 * clearly)
+        return self.energy_j < other.energy_j * (1 - 1e-6 * clearly)
 
 
-def serve_all(line: Line, nodes: Sequence[Node], thorough: bool) -> Flight:
-    """The best flight found for all of these nodes; failing that, the one that misses by least."""
-    line, _ = with_loiters(line, nodes)
-    best = None
-    for rows in readings(line, nodes):
-        search = _Search(line, nodes, rows, thorough)
-        search.run()
-        if search.is_done:
-            return search.best.flight
-        if best is None or search.best.beats(best):
-            best = search.best
-    assert best
-    return best.flight
+class Search:
+    """Finds a flight that serves all, and improves it only on demand. It resumes where it stopped."""
 
-
-class _Search:
-    best: _Found
-
-    def __init__(self, line: Line, nodes: Sequence[Node], rows: Windows, thorough: bool) -> None:
-        self._line, self._nodes, self._rows = line, nodes, rows
+    def __init__(self, line: Line, nodes: Sequence[Node], thorough: bool) -> None:
+        self._line, self._nodes, self._thorough = with_loiters(line, nodes)[0], nodes, thorough
         self._ramped = bool(line.aircraft.max_accel_mps2)
         self._precision = 1e-6 if self._ramped else 2e-9 if thorough else 1e-4
-        self._take_first = rows.is_plain() or not thorough
-        self._is_hasty = not (thorough or rows.is_plain() or (rows.end_m - rows.start_m < 1e-3).any())
-        self._guide = guide_for(line, spread(rows))
-        self._tried: set[tuple[int, ...]] = set()
-        self._spare = 6 if thorough else 1  # orders to solve beyond the first guesses
-        self._swaps = thorough * min(_SWAP_ROWS // max(len(rows.node), 1), 24) // (4 if self._ramped else 1)
-        self.is_done = False
+        self._is_settled = False
+        self._flights = (found for rows in readings(self._line, nodes) for found in self._for_reading(rows))
+        self._best = next(self._flights)
 
-    def run(self) -> None:
-        line, rows = self._line, self._rows
-        if line.is_uniform and not self._ramped and len(rows.node) == len(self._nodes):
-            # The guide is the optimum of an easier problem, so if it serves all it is this one's too.
-            self._keep(hasty(line, rows, self._guide) if self._is_hasty else self._guide, rows)
-            if not self.best.missed_s:
-                self.is_done = True
-                return
-        self._try(orders(line, rows, self._guide))
-        while self._improves(orders_like(self.best.shares, self.best.flight.motion)):
-            pass
-        if self._ramped and self.best.missed_s:  # in case the optimiser did not settle
-            padded = spread(rows._replace(transfer_s=rows.transfer_s + rows.compute_s))
-            self._keep(cautious(line, rows, guide_for(line, padded)), spread(rows))
-            return
-        self._spare = self._swaps
-        while self._improves(orders_near(line, self.best.shares, self.best.flight.motion)):
-            pass
+    def first(self, patience: int | None = None) -> Flight:
+        """The first flight that serves all; or, after `patience` more tries, the one that misses by least."""
+        for found in islice(self._flights, patience) if self._best.missed_s else ():
+            self._keep(found)
+            if not found.missed_s:
+                break
+        return self._best.flight
 
-    def _try(self, candidates: Iterable[Order]) -> None:
-        for order in candidates:
-            self._solve(order)
-            if self.is_done:
-                return
+    def best(self) -> Flight:
+        for found in self._flights if self._thorough and not self._is_settled else ():
+            self._keep(found)
+        return self._best.flight
 
-    def _improves(self, candidates: Iterable[Order]) -> bool:
-        """Stops at the first that is better, or when the spare solutions are used up."""
-        before = self.best
-        for order in candidates if self._spare > 0 and not self.is_done else ():
-            self._spare -= order.rows not in self._tried
-            self._solve(order)
-            if self.best.beats(before, by=1e-6) or self._spare <= 0:
-                return True
-        return False
+    def _keep(self, found: _Found) -> None:
+        self._best = found if found.beats(self._best) else self._best
 
-    def _solve(self, order: Order) -> None:
-        if order.rows not in self._tried:
-            self._tried.add(order.rows)
-            self._keep(*optimise(self._line, self._rows, order, self._guide, self._precision))
-
-    def _keep(self, motion: Motion, shares: Windows) -> None:
-        used = shares.used()
+    def _judged(self, motion: Motion, shares: Windows, is_optimal: bool = False) -> _Found:
+        used = shares if len(shares.node) == len(self._nodes) else shares.used()
         flight = judged(self._line, motion, self._nodes, used, due_s(used, motion))
-        found = _Found(flight, shares, sum(flight.missed_s.values()), energy_j(self._line, motion))
-        if not hasattr(self, "best") or found.beats(self.best):
-            self.best = found
-        self.is_done = self._take_first and not self.best.missed_s
+        self._is_settled |= is_optimal and not flight.missed_s
+        return _Found(flight, shares, sum(flight.missed_s.values()), energy_j(self._line, motion))
+
+    def _for_reading(self, rows: Windows) -> Iterator[_Found]:
+        line, is_plain = self._line, rows.is_plain()
+        guide = guide_for(line, spread(rows))
+        if line.is_uniform and not self._ramped and len(rows.node) == len(self._nodes):
+            if self._thorough or is_plain or (rows.end_m - rows.start_m < 1e-3).any():
+                yield self._judged(guide, rows, is_optimal=True)  # it is the optimum of an easier problem
+            else:
+                yield self._judged(hasty(line, rows, guide), rows)
+        tried: set[tuple[int, ...]] = set()
+
+        def solved(candidates: Iterator[Order]) -> Iterator[_Found]:
+            for order in candidates:
+                if order.rows not in tried:
+                    tried.add(order.rows)
+                    yield self._judged(*optimise(line, rows, order, guide, self._precision), is_plain)
+
+        firsts = []
+        for found in solved(orders(line, rows, guide)):
+            firsts.append(found)
+            yield found
+        best = min(firsts, key=lambda found: (found.missed_s, found.energy_j))
+        best = yield from _descent(
+            best, lambda at: solved(orders_like(at.shares, at.flight.motion)), _DESCENTS
+        )
+        if self._ramped and best.missed_s:  # in case the optimiser did not settle
+            padded = spread(rows._replace(transfer_s=rows.transfer_s + rows.compute_s))
+            yield self._judged(cautious(line, rows, guide_for(line, padded)), spread(rows))
+        elif self._thorough:
+            swaps = min(_SWAP_ROWS // max(len(rows.node), 1), _MOST_SWAPS) // (4 if self._ramped else 1)
+            yield from _descent(
+                best, lambda at: solved(orders_near(line, at.shares, at.flight.motion)), swaps
+            )
+
+
+def _descent(
+    best: _Found, around: Callable[[_Found], Iterator[_Found]], tries: int
+) -> Generator[_Found, None, _Found]:
+    """Moves on to each neighbour that is clearly better, until there is none. Returns the last."""
+    neighbours = around(best)
+    for _ in range(tries):
+        if (found := next(neighbours, None)) is None:
+            break
+        yield found
+        if found.beats(best, clearly=True):
+            best, neighbours = found, around(found)
+    return best
