@@ -194,3 +194,13 @@ def test_setpoints_stay_within_the_aircrafts_limits():
     bench = Bench(line(500, (100, 130, 30), (300, 360, 5, 0, 40), aircraft=aircraft)).fly()
     speeds = [command.speed_mps for _, command in bench.commands if isinstance(command, SetSpeed)]
     assert 0.3 <= min(speeds) < max(speeds) == 8.0
+
+
+@pytest.mark.parametrize(("notice_m", "hardest_mps2"), [(50, 3.0), (14, 4.6)])
+def test_a_pause_brakes_no_harder_than_it_must(notice_m, hardest_mps2):
+    bench = Bench(
+        line(600, (300, 328, 10), beacon_lead_m=notice_m), notice_m=50, tracking="stop-and-hover"
+    ).fly()
+    assert bench.unfinished == []
+    speeds = [speed for at_m, speed in bench.speeds if 200 < at_m < 400]
+    assert 2 < max(before - after for before, after in zip(speeds, speeds[10:], strict=False)) < hardest_mps2
