@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from companion.control.forecast import Visit
 from companion.control.motion import Motion
 
-_RESUME_SPARE_S = 0.6  # more than it takes to pause, so that the two do not alternate
+_RESUME_SPARE_S = 0.4  # more than it takes to pause, so that the two do not alternate
 _STOP_SHARE = 0.45  # near the middle of a range, both braking and leaving are spent receiving
 _HOLDING_MPS = 2.0  # the setpoint also limits how fast the aircraft returns to where it should stand
 _FIRMER = (1.0, 0.8, 0.65)  # of the present speed: up to about 1.5 × the autopilot's acceleration

@@ -6,6 +6,7 @@ is a heuristic, and the brake does not depend on it.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,10 +20,14 @@ Stage = tuple[float, float]  # seconds to hold after the previous ramp, then the
 _STAGES = 5
 _FLIGHTS = 160
 _PARENTS = 8
+_ROUNDS = 5
+_HOP_ROUNDS = 5
 _MAX_VISITS = 16
+_NEAR_GAP_M = 10.0
 # Prices, in seconds of the power at least speed.
-_COMMAND = 0.25
-_PAUSE = 5.0
+_COMMAND = 0.15
+_PAUSE = 3.0
+_WAITING = 1.1
 _MISS = 200.0
 _THIN_MARGIN = 1.5
 _LATE = 8.0
@@ -39,24 +44,50 @@ class Lookahead:
         envelope: Envelope,
         visits: Sequence[Visit],
         starts: Sequence[Sequence[Stage]],
-        rounds: int,
+        thorough: bool,
     ) -> list[Stage]:
         nearest = sorted(visit.start_m for visit in visits)[:_MAX_VISITS]
         workload = Workload([visit for visit in visits if visit.start_m <= nearest[-1]])
+
+        def evolved(flights: Floats, rounds: int) -> Floats:
+            for index in range(rounds):
+                if index or len(flights) < _FLIGHTS:
+                    flights = np.vstack([flights, self._vary(flights, envelope)])
+                flights[:, :, 0] = np.maximum(flights[:, :, 0], 0)
+                flights[:, :, 1] = np.clip(flights[:, :, 1], envelope.least_mps, envelope.most_mps)
+                flights[:, -1, 1] = envelope.cruise_mps
+                if motion.queued:
+                    flights[:, 0, 0] = 0
+                costs_j = _costs_j(motion, track, envelope, workload, flights)
+                flights = flights[np.argsort(costs_j, kind="stable")[:_PARENTS]]
+            return flights
+
         flights = np.array([_padded(stages, envelope.cruise_mps) for stages in starts])
-        if rounds > 2:
+        if thorough:
             flights = np.vstack([flights, self._fresh(envelope, visits)])
-        for index in range(rounds):
-            if index or rounds <= 2:
-                flights = np.vstack([flights, self._vary(flights, envelope)])
-            flights[:, :, 0] = np.maximum(flights[:, :, 0], 0)
-            flights[:, :, 1] = np.clip(flights[:, :, 1], envelope.least_mps, envelope.most_mps)
-            flights[:, -1, 1] = envelope.cruise_mps
-            if motion.queued:
-                flights[:, 0, 0] = 0
-            costs_j = _costs_j(motion, track, envelope, workload, flights)
-            flights = flights[np.argsort(costs_j, kind="stable")[:_PARENTS]]
-        return _without_idle_stages(flights[0], motion)
+        elif (hops := self._hops(motion, envelope, workload.visits)) is not None:
+            # Bred apart, since a rough hop would lose at once to a polished crawl across the gap.
+            flights = np.vstack([flights, evolved(hops, _HOP_ROUNDS)])
+        return _without_idle_stages(evolved(flights, _ROUNDS if thorough else 2)[0], motion)
+
+    def _hops(self, motion: Motion, envelope: Envelope, visits: Sequence[Visit]) -> Floats | None:
+        """Slow for the work before a gap, hurry across it, and slow again."""
+        gaps = [at for at, (a, b) in enumerate(pairwise(visits)) if b.start_m > a.end_m - _NEAR_GAP_M]
+        if not gaps:
+            return None
+        works_s = np.cumsum([visit.transfer_s for visit in visits])
+        draw, row = self._random.random((6, 2 * _FLIGHTS)), np.arange(2 * _FLIGHTS)
+        before_s = works_s[self._random.choice(gaps[:3], len(row))]
+        slow_mps = envelope.least_mps * (envelope.cruise_mps / 2 / envelope.least_mps) ** draw[:2]
+        flights = np.zeros((len(row), _STAGES, 2))
+        flights[:, :, 1] = envelope.cruise_mps
+        flights[:, 0, 1] = np.where(row % 2, motion.setpoint_mps, slow_mps[0])
+        flights[:, 1, 0] = before_s - motion.ramp_left_s - 9 * draw[2]
+        flights[:, 1, 1] *= np.minimum(0.2 + draw[3], 1)
+        flights[:, 2, 0] = 4 * draw[4] - 2
+        flights[:, 2, 1] = slow_mps[1]
+        flights[:, 3, 0] = works_s[-1] - before_s - 10 * draw[5]
+        return flights
 
     def _fresh(self, envelope: Envelope, visits: Sequence[Visit]) -> Floats:
         """Slow down once, now or on the approach, for part of the work; then cruise."""
@@ -108,8 +139,9 @@ def _costs_j(motion: Motion, track: Track, envelope: Envelope, workload: Workloa
 
     done_s, spare_s = workload.timing_s(forecast)
     wanted_s = np.minimum(0.6 + 0.03 * done_s, 2.0) + (0.0 if envelope.can_pause else 1.0)
-    short, thin = (_PAUSE, _THIN_MARGIN) if envelope.can_pause else (_MISS, _LATE)
-    price = thin * np.maximum(wanted_s - spare_s, 0) + short * np.clip(-2 * spare_s, 0, 1)
+    thin, short, waiting = (_THIN_MARGIN, _PAUSE, _WAITING) if envelope.can_pause else (_LATE, _MISS, _LATE)
+    price = thin * np.clip(wanted_s - spare_s, 0, wanted_s)
+    price += short * np.clip(-2 * spare_s, 0, 1) + waiting * np.maximum(-spare_s, 0)
     price += _LATE * np.maximum(done_s + wanted_s - workload.deadlines_s, 0)
     asked_mps = np.column_stack([np.full(len(flights), motion.setpoint_mps), flights[:, :, 1]])
     commands = (np.abs(np.diff(asked_mps)) > 1e-6).sum(axis=1)

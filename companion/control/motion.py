@@ -119,7 +119,7 @@ class Motion:
 
     def _begin(self, from_mps: float, to_mps: float | None = None, phase_s: float = 0.0) -> None:
         self.ramp = Ramp(self.dynamics, from_mps, from_mps if to_mps is None else to_mps)
-        self.phase_s, self._began_mps = phase_s, self.measured_mps
+        self.phase_s, self._peak_mps = phase_s, self.measured_mps
         self._behind_s = self._early_s = 0.0
 
     def _begin_queued(self, phase_s: float) -> None:
@@ -128,9 +128,9 @@ class Motion:
             self._begin(self.ramp.to_mps, self.setpoint_mps, phase_s)
 
     def _correct(self, dt_s: float, measured_mps: float) -> None:
-        curve_mps = self.curve_mps
-        if self.scale == 1 and self.ramp_left_s and curve_mps < self.ramp.from_mps - 1.5 * _FASTER_MPS:
-            self.unheeded_mps = measured_mps if measured_mps > max(self._began_mps - 0.7, 2.0) else 0.0
+        curve_mps, self._peak_mps = self.curve_mps, max(self._peak_mps, measured_mps)
+        if self.scale == 1 and self.ramp_left_s and curve_mps < self.ramp.from_mps - 2 * _FASTER_MPS:
+            self.unheeded_mps = measured_mps if measured_mps > max(self._peak_mps - 0.5, _CREEP_MPS) else 0.0
         sliding = self.setpoint_mps < _CREEP_MPS and curve_mps < self.ramp.from_mps / 2
         if measured_mps > curve_mps + _FASTER_MPS * (1.6 if sliding else 1):
             self._catch_up(dt_s)

@@ -126,9 +126,7 @@ class SpeedController:
         crawl = [(0.0, limits.least_mps), (work_s, limits.cruise_mps)]
         starts = [[*kept, *self.stages], scheduled, crawl]
         thorough |= self._since_search_s == math.inf
-        self.stages = self._lookahead.improve(
-            self.motion, track, limits, visits, starts, 5 if thorough else 2
-        )
+        self.stages = self._lookahead.improve(self.motion, track, limits, visits, starts, thorough)
         self._since_search_s = 0.0
 
     def _pause_for(self, visits: Sequence[Visit], track: Track) -> Visit | None:
