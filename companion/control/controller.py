@@ -35,6 +35,7 @@ from hw.mission import MissionItem
 _LISTEN_S = 2.0  # after a start in mid-air, hear the nodes before speeding away from them
 _RECEIVER_PATIENCE_S = 20.0
 _STILL_S = 2.5
+_UPLOAD_SETTLES_S = 3.0
 _DELAY_STEP_S = 10.0  # each change of the memory is a write to disk
 
 
@@ -63,6 +64,7 @@ class Controller:
         self._listening_until_s = math.inf
         self._troubled_since_s = self._deaf_since_s = math.inf
         self._no_pause_for: set[str] = set()
+        self._replaced_s = -math.inf
 
     @property
     def time_s(self) -> float:
@@ -162,8 +164,8 @@ class Controller:
         if not mission.items or (self.tracker and mission.items == self.tracker.items):
             return []
         if self.tracker and mission.items[1:] != self.tracker.items[1:]:
-            # An upload ends a pause, which is not the operator refusing one.
-            self._waypoint, self._no_pause_for = 0, set()
+            # An upload ends a pause, before or after we read it. That is not the operator refusing one.
+            self._waypoint, self._no_pause_for, self._replaced_s = 0, set(), self.time_s
         try:
             self.tracker = Tracker(mission.items, self._waypoint)
         except InputError as error:
@@ -184,15 +186,15 @@ class Controller:
 
     def _take_foreign(self, command: ForeignCommand) -> None:
         if command.pause is not None:
-            self._yield_pause()
+            self._yield_pause(seen=True)
         if command.speed_mps is not None and command.speed_mps > 0:
             self._operator_limit_mps, self.authority.setpoint_mps = command.speed_mps, None
             if self.guidance:
                 self.guidance.motion.command(command.speed_mps)
 
-    def _yield_pause(self) -> None:
+    def _yield_pause(self, seen: bool = False) -> None:
         """The operator has taken our pause over, or lifted it: we do not pause for those nodes again."""
-        if self.authority.holding:
+        if self.authority.holding and (seen or self.time_s > self._replaced_s + _UPLOAD_SETTLES_S):
             self._no_pause_for = {name for name, contact in self.roster.near.items() if contact.in_range}
         self.authority.give_up_pause()
 
