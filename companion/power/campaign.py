@@ -16,7 +16,8 @@ MIN_MEASURE_S = 5.0
 SPEED_MATCH_MPS = 1.0  # a leg this close to a wanted speed counts for it
 _SETTLE_S = 4.0
 _STOP_S = 2.0  # a full stop keeps the autopilot from blending two legs
-_TURN_S = 15.0  # for a fixed wing to come round and line up
+_TURN_S = 23.0  # for ArduPlane to come round and line up
+_SWING_S = 6.0  # of that, beyond the leg's own length
 _JERK_MPS3 = 1.0  # ArduCopter's default
 _VERTICAL_MPS, _GROUND_S = 1.5, 30.0
 _POWER_MARGIN = 1.1  # for wind, and the speed ramps
@@ -54,6 +55,8 @@ class Design:
     def run_s(self, speed_mps: float) -> float:
         if speed_mps == 0:
             return self.measure_s + _SETTLE_S
+        if self.fixed_wing:
+            return 2 * (self.leg_m(speed_mps) / speed_mps + _SWING_S)
         return 2 * (self.steady_s(speed_mps) + 2 * self.unsteady_s(speed_mps) - _SETTLE_S + _STOP_S)
 
     @property

@@ -1,14 +1,20 @@
 """Campaign, flight, sensor models, the service's log and the fit, through the commands that users run."""
 
+import asyncio
 import csv
 import json
+import shutil
 import subprocess
 import sys
 
 import pytest
 
 from benchmarks.power_campaign import errors, fly_campaign
+from companion.formats.mission_files import read_mission
+from sitl.aircraft import start_aircraft
 from sitl.ardupilot import find_binary
+from sitl.interface import AircraftSetup, Wind
+from sitl.operator import Operator
 from tests.power.flights import DIRECTED, fly, write_csv
 
 BRIEF = ["--repeats", 1, "--measure-s", 8]
@@ -47,3 +53,30 @@ def test_arducopters_curve_comes_back_within_two_percent(tmp_path, command):
     _, fit = command("fit", *fly_campaign(tmp_path, BRIEF, ["--ardupilot", binary]))
     assert fit["speed_range_mps"][1] > 14
     assert max(map(abs, errors(fit).values())) < 0.02
+
+
+@pytest.mark.ardupilot
+@pytest.mark.timeout(900)
+def test_arduplane_flies_a_whole_campaign_and_its_own_log_is_fitted(tmp_path, command):
+    binary = find_binary("plane") or pytest.skip("no arduplane")
+    design = ["--fixed-wing", "--speeds", "14,18,22,26", "--repeats", 1, "--measure-s", 15, "--height-m", 80]
+    command("campaign", "--home", "47,8", "--out", tmp_path, *design)
+    mission, log = read_mission(tmp_path / "sortie-01.waypoints"), tmp_path / "flight.BIN"
+
+    def pilot(url):
+        with Operator(url, rate_hz=1.0) as operator:
+            operator.wait_ready()
+            operator.upload(mission)
+            operator.start_mission()
+            operator.wait_until(lambda: operator.mission_seq == len(mission) - 1, 2000, "the mission's end")
+
+    async def flight():
+        setup = AircraftSetup(binary, speedup=30, wind=Wind(3, 60), parameters={"LOG_BACKEND_TYPE": 1})
+        async with start_aircraft(setup) as aircraft:
+            await asyncio.to_thread(pilot, aircraft.operator_url)
+            shutil.copy(max((aircraft.folder / "logs").glob("*.BIN")), log)
+
+    asyncio.run(flight())
+    _, fit = command("fit", log)
+    assert (fit["power"]["model"], fit["speed_range_mps"]) == ("fixed-wing", pytest.approx([14, 26], abs=0.6))
+    assert [row["runs_needed"] for row in command("campaign", log, *design)[1]["speeds"]] == [0] * 4
