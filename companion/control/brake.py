@@ -14,13 +14,14 @@ _SLIDE_M = 2.0
 
 def pause_for(motion: Motion, visits: Sequence[Visit], spares_s: Sequence[float]) -> Visit | None:
     """The visit to stand still for. `spares_s` is each one's time left in range once done, if we fly on."""
-    least_s = _RESUME_SPARE_S if motion.paused else 0.0
+    least_s = _RESUME_SPARE_S * (1 + 2 * motion.scale) if motion.paused else 0.0
     short = [visit for visit, spare_s in zip(visits, spares_s, strict=True) if spare_s < least_s]
     if not short:
         return None
     first = min(short, key=lambda visit: visit.end_m)
     if motion.paused:
-        return first if first.start_m <= max(motion.stop_m(), 0.0) else None
+        doubt_m = _SLIDE_M + motion.measured_mps if motion.scale else 0.0
+        return first if first.start_m <= max(motion.stop_m(), 0.0) + doubt_m else None
     slowing = motion.setpoint_mps < motion.curve_mps - 0.5 and not motion.unheeded_mps
     if slowing and motion.settle_m() < first.trusted_end_m - 1:
         return None  # the ramp under way will do most of the braking
@@ -31,7 +32,8 @@ def pause_for(motion: Motion, visits: Sequence[Visit], spares_s: Sequence[float]
 def pause_setpoint_mps(motion: Motion, visit: Visit) -> float:
     """The setpoint sets how hard a pause brakes: the gentlest that stops in range, or else the firmest."""
     choices = _setpoints_mps(motion)
-    return next((mps for mps in choices if motion.stop_m(mps) < visit.trusted_end_m - _SLIDE_M), choices[-1])
+    room_m = 0.92 * visit.trusted_end_m - _SLIDE_M
+    return next((mps for mps in choices if motion.stop_m(mps) < room_m), choices[-1])
 
 
 def _setpoints_mps(motion: Motion) -> list[float]:

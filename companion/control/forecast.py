@@ -110,7 +110,7 @@ class Forecast:
         slide_m = self._motion.dynamics.overshoot_m(self.levels_mps[:, :-1], self.levels_mps[:, 1:])
         past = ((self._knots_m[:, 2::2] + slide_m)[:, None, :] > places_m[None, :, None]) & (ends_s > 0)
         slid_s = np.where(past, ends_s, np.inf).min(axis=2)
-        return self._with_resume_s(np.minimum(self._target_arrival_s(places_m), slid_s))
+        return self._with_resume_s(np.minimum(self._target_arrival_s(places_m), slid_s) * (places_m > 0.1))
 
     def _target_arrival_s(self, places_m: Floats) -> Floats:
         knot = np.maximum((self._knots_m[:, None, :] <= places_m[None, :, None]).sum(axis=2) - 1, 0)

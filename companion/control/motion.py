@@ -10,9 +10,11 @@ from companion.control.ramp import Dynamics, Ramp
 
 LATENCY_S = 0.2  # from our decision to the autopilot acting on it
 _PAUSE_LAG_S = 0.3  # a pause is itself smoothed
+_REVERSAL_S = 0.15
 _FASTER_MPS = 1.6  # beyond the position controller's usual error
 _GIVE_UP_S = 1.5  # a belief that has been wrong for this long is dropped
 _MAX_LEAD_M = 9.0
+_RETURN_S = 1.0
 _CREEP_MPS = 2.0  # any aircraft keeps up with this
 
 
@@ -100,10 +102,13 @@ class Motion:
 
     def stop_m(self, setpoint_mps: float | None = None) -> float:
         """Where a pause now leaves the aircraft. It takes setpoint / acceleration seconds, at any speed."""
-        lag_s = _PAUSE_LAG_S + (0.0 if self.paused else LATENCY_S)
-        stopping_s = self.scale * (setpoint_mps or self.setpoint_mps) / self.dynamics.accel_mps2
-        curve_m = self.ahead_m(self.scale * (stopping_s / 2 + lag_s))
-        return max(curve_m, self.measured_mps * (stopping_s / 2 + lag_s * self.scale)) - self.lead_m
+        rate_hz = self.dynamics.accel_mps2 / (setpoint_mps or self.setpoint_mps)
+        trend = self._scale_hz / self.scale_rate_hz  # 1 in a resume, which must be reversed first
+        wait_s, lag_s = 0.0 if self.paused else LATENCY_S, _PAUSE_LAG_S + _REVERSAL_S * max(trend, 0.0)
+        carried = max(1 + trend, 0.0) * rate_hz * lag_s
+        scale = min(self.scale + trend * rate_hz * wait_s + carried, 1 + rate_hz * lag_s)
+        curve_s = self.scale * wait_s + max(scale**2 / (2 * rate_hz) - carried * lag_s / 2, 0.0)
+        return max(self.ahead_m(curve_s), self.measured_mps * curve_s) - self.lead_m
 
     def _move_target(self, dt_s: float, flown_m: float, measured_mps: float, memory_s: float) -> None:
         asked_mps = self.curve_mps * self.scale
@@ -114,6 +119,9 @@ class Motion:
             # An aircraft that is speeding up trails its target: if it seems ahead, our copy is late.
             curve_s += max(self.lead_m - 0.7, 0.0) / asked_mps * min(3 * dt_s, 1.0)
         lead_m = self.lead_m + flown_m - self.ahead_m(curve_s)
+        # Only a low setpoint keeps the aircraft from its target for long. Any other lead is our own error.
+        likely_m = 0.7 + _MAX_LEAD_M * max(1 - self.setpoint_mps / _CREEP_MPS, 0.0)
+        lead_m -= max(lead_m - likely_m, 0.0) * min(dt_s / _RETURN_S, 1.0)
         self.lead_m = min(max(lead_m, -0.2 - 0.4 * asked_mps), _MAX_LEAD_M)
         self.phase_s += curve_s
 
@@ -142,7 +150,7 @@ class Motion:
         self._early_s = self._early_s + dt_s if arrived else 0.0
         if self._early_s > _GIVE_UP_S:  # the curve never got as fast as we thought
             self._begin(self.setpoint_mps)
-            self.lead_m = self._leg_locked_m = self._deferred_m = 0.0
+            self.lead_m, self._leg_locked_m, self._deferred_m, self._keeping_up = 0.0, 0.0, 0.0, 1.0
 
     def _catch_up(self, dt_s: float) -> None:
         self.lead_m = min(self.lead_m, 2.0)
