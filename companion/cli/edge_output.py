@@ -16,6 +16,8 @@ from hw.mission import MissionItem
 _MISSIONS = (".waypoints", ".plan")
 _MOST_ITEMS = 650
 _MOST_LINES = 20
+_NEAR_MPS = 0.5
+_ROOM = {"AIRSPEED_MIN": " or less", "AIRSPEED_MAX": " or more"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Outcome:
     parameters: Mapping[str, float]
     timetable: Callable[[], str]
     picture: Callable[[str], bytes]
+    speeds_mps: tuple[float, float]  # the least and the greatest
     warnings: Sequence[str] = ()
 
 
@@ -76,6 +79,12 @@ def finish(args: argparse.Namespace, scenario: EdgeScenario[Any], outcome: Outco
         warnings.append(
             f"the mission has {len(items)} items; many flight controllers hold about {_MOST_ITEMS}"
         )
+    low_mps, high_mps = aircraft.speed_range_mps or outcome.speeds_mps
+    if outcome.speeds_mps[0] < low_mps - _NEAR_MPS or outcome.speeds_mps[1] > high_mps + _NEAR_MPS:
+        warnings.append(
+            f"the plan flies at {outcome.speeds_mps[0]:.1f} to {outcome.speeds_mps[1]:.1f} m/s, and the "
+            f"power curve was measured only from {low_mps:g} to {high_mps:g}"
+        )
     needed_wh = outcome.document["energy_j"] / 3600
     usable_wh = (aircraft.battery_wh or float("inf")) * (1 - aircraft.reserve_fraction)
     if needed_wh > usable_wh:
@@ -97,7 +106,7 @@ def _print_closing(outcome: Outcome, files: Files, has_mission: bool, warnings: 
         lines.append(f"Not served: {len(unserved) - _MOST_LINES} more, which --json lists")
     lines += [f"Warning: {warning}" for warning in warnings] + [f"Wrote {path}" for path in files]
     if has_mission:
-        settings = ", ".join(f"{name} {value:g}" for name, value in outcome.parameters.items())
-        lines.append(f"The mission assumes {settings}")
+        settings = (f"{name} {value:g}{_ROOM.get(name, '')}" for name, value in outcome.parameters.items())
+        lines.append(f"The mission assumes {', '.join(settings)}")
     if lines:
         print("", *map(printable, lines), sep="\n")

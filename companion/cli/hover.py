@@ -64,6 +64,7 @@ def run(args: argparse.Namespace) -> int:
         export.parameters(problem),
         lambda: hover_timetable(plan),
         lambda file_format: _picture(problem, plan, file_format),
+        (0.0, problem.aircraft.best_range_speed_mps),
     )
     return finish(args, scenario, outcome, fixed_wing=False)
 

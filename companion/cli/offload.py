@@ -61,6 +61,8 @@ def run(args: argparse.Namespace) -> int:
         export.parameters(plan.solution),
         lambda: offload_timetable(plan),
         lambda file_format: _picture(plan, front, file_format),
+        (float(plan.solution.speeds_mps.min()), float(plan.solution.speeds_mps.max())),
+        export.warnings(plan.solution),
     )
     return finish(args, scenario, outcome, fixed_wing=True)
 
@@ -73,7 +75,7 @@ def _study(
     problem, front = plan.problem, []
     least_s = bounds.least_time_s(problem)
     floors = {"duration_s": least_s, "energy_j": bounds.least_energy_j(problem, least_s)}
-    document = {**offload_document(plan), "objective": args.objective, "algorithm": args.algorithm}
+    document = {**offload_document(plan), "algorithm": args.algorithm}
     document["lower_bound"] = floors
     if args.compare or args.pareto:
         other: Any = "time" if args.objective == "energy" else "energy"

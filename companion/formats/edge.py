@@ -13,8 +13,9 @@ from companion.errors import InputError
 from companion.field.hover import problem as hover
 from companion.field.offload import problem as offload
 from companion.formats.aircraft import AircraftSection, read_aircraft
+from companion.formats.nodes import read_node_values
 from companion.formats.positions import check_position
-from companion.formats.schema import Finite, Positive, Section, read_json
+from companion.formats.schema import Finite, Positive, Section, convert, read_json
 from companion.formats.sections import (
     FieldSection,
     FileName,
@@ -24,7 +25,6 @@ from companion.formats.sections import (
     WindSection,
     build_aircraft,
     load,
-    read_nodes_file,
     refuse_repeated_ids,
 )
 from companion.model.aircraft import Aircraft
@@ -56,6 +56,11 @@ class _Work(Section, frozen=True):
     capacitance: _Capacitance | None = None
     harvest_efficiency: _Share | None = None
     qos_s: _Amount | None = None
+
+
+_WORK_COLUMNS: dict[str, list[str]] = {name: [] for name in _Work.__struct_fields__}
+_WORK_COLUMNS |= {"qos_s": ["qos"], "transmit_power_w": ["transmit"]}  # so that other units are refused
+_UNUSED = ("radius_m", "rate_bytes_per_s", "transfer_s", "compute_s", "deadline_s", "priority", "height_m")
 
 
 class _Node(NodeSection, frozen=True):
@@ -130,7 +135,10 @@ def read_offload_scenario(
             f"{path}: {len(problem.tasks)} nodes × {problem.segments} segments is over the limit of "
             f"{MAX_OFFLOAD_SIZE}; give fewer segments, or split the field"
         )
-    return replace(found, problem=problem)
+    notes = list(found.notes)
+    if not found.aircraft.min_speed_mps:
+        notes.append(f"the aircraft has no min_speed_mps, so {problem.min_speed_mps:.3g} m/s is taken for it")
+    return replace(found, problem=problem, notes=notes)
 
 
 def read_hover_scenario(path: Path, aircraft_file: Path | None = None) -> EdgeScenario[hover.HoverProblem]:
@@ -161,7 +169,7 @@ def _read(
     if isinstance(data, dict) and "route" in data and "field" not in data:
         raise InputError(f"{path}: has a route and no field; plan it with `companion plan`")
     file = load(path, _Scenario, data)
-    field, nodes = file.field, _nodes(file, path, task.bits)
+    field, nodes = file.field, _nodes(file, path)
     if not 0 < len(nodes) <= most:
         cure = "split the field" if nodes else "add some"
         raise InputError(f"{path}: has {len(nodes)} nodes, and this planner takes 1 to {most}; {cure}")
@@ -183,26 +191,18 @@ def _read(
     )
 
 
-def _nodes(file: _Scenario, path: Path, default_bits: float) -> list[_Node]:
+def _nodes(file: _Scenario, path: Path) -> list[_Node]:
     if isinstance(file.nodes, list):
         return file.nodes
     section = NodesFileSection(file.nodes) if isinstance(file.nodes, str) else file.nodes
-    size = (file.node_defaults.bits or default_bits) / 8 if section.bytes is None else section.bytes
-    # Range and rate follow from the radio model here, so the file need not give them.
-    reports = read_nodes_file(NodesFileSection(section.file, 1.0, size, 1.0), path)
-    return [
-        _Node(
-            report.id,
-            report.site.lat,
-            report.site.lon,
-            height_m=report.site.height_m,
-            bytes=report.bytes_waiting,
-            compute_s=report.compute_s,
-            deadline_s=report.deadline_s,
-            priority=report.priority,
-        )
-        for report in reports
-    ]
+    nodes = []
+    for place, values in read_node_values(path.parent / section.file, _WORK_COLUMNS):
+        if "priority" in values:
+            values["priority"] = round(values["priority"])
+        if not values.keys() & {"bits", "bytes"}:
+            values["bytes"] = section.bytes
+        nodes.append(convert(values, _Node, place))
+    return nodes
 
 
 def _entry(node: _Node, field: FieldSection, path: Path) -> dict[str, Any]:
@@ -219,7 +219,11 @@ def _entry(node: _Node, field: FieldSection, path: Path) -> dict[str, Any]:
     if node.bytes is not None:
         if node.bits is not None:
             raise InputError(f"{place}: has both bits and bytes; remove one")
-        entry["bits"] = 8 * max(node.bytes, 1)
+        if node.bytes != int(node.bytes):
+            raise InputError(
+                f"{place}: bytes is {node.bytes:g}; write a whole number, with no thousands mark"
+            )
+        entry["bits"] = 8 * node.bytes
     return entry
 
 
@@ -232,11 +236,8 @@ def _check_reach(point_m: tuple[float, float], field: FieldSection, place: str) 
 
 
 def _notes(file: _Scenario, nodes: Sequence[_Node]) -> list[str]:
-    unused = [
-        f"the nodes' {name}"
-        for name in ("transfer_s", "compute_s", "deadline_s", "priority", "height_m")
-        if any(getattr(node, name) for node in nodes)
-    ] + ["the wind"] * bool(file.wind.speed_mps)
+    unused = [name for name in _UNUSED if any(getattr(node, name) for node in nodes)]
+    unused += ["wind"] * bool(file.wind.speed_mps)
     notes = [f"this planner's model has no place for {', '.join(unused)}"] if unused else []
     if idle := sum(node.bytes == 0 for node in nodes):
         notes.append(f"nodes with 0 bytes have no task, and are passed over: {idle}")

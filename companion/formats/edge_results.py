@@ -5,6 +5,8 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from companion.field.hover.problem import HoverPlan, Service
 from companion.field.offload import physics
 from companion.field.offload.export import slots
@@ -45,6 +47,7 @@ def offload_document(plan: "OffloadPlan") -> dict[str, Any]:
     computing_j = physics.computing_j(problem, solution)
     return {
         "version": VERSION,
+        "objective": plan.objective,
         "energy_j": plan.energy_j,
         "duration_s": plan.duration_s,
         "flying_j": plan.energy_j - computing_j,
@@ -53,13 +56,13 @@ def offload_document(plan: "OffloadPlan") -> dict[str, Any]:
         "times_s": solution.times_s.tolist(),
         "path_m": solution.positions_m.tolist(),
         "velocities_mps": solution.velocities_mps.tolist(),
-        "nodes": offload_nodes(plan),
+        "nodes": _offload_nodes(plan),
         "slots": [slot._asdict() for slot in slots(problem, solution)],
         "unserved": [miss._asdict() for miss in plan.unserved],
     }
 
 
-def offload_nodes(plan: "OffloadPlan") -> list[dict[str, Any]]:
+def _offload_nodes(plan: "OffloadPlan") -> list[dict[str, Any]]:
     solution = plan.solution
     aboard, local = physics.computed_bits(plan.problem, solution)
     return [
@@ -82,10 +85,15 @@ def offload_nodes(plan: "OffloadPlan") -> list[dict[str, Any]]:
 def offload_timetable(plan: "OffloadPlan") -> str:
     local = zip(plan.problem.tasks, plan.solution.local_hz.tolist(), strict=True)
     rows: list[Sequence[object]] = [
-        (task.id, "compute", 0.0, plan.duration_s, hz) for task, hz in local if hz
+        (task.id, "compute", 0.0, plan.duration_s, hz, "", "") for task, hz in local if hz
     ]
-    rows += [(slot.node, "send", slot.start_s, slot.end_s, "") for slot in slots(plan.problem, plan.solution)]
-    return _csv(("node", "action", "start_s", "end_s", "cpu_hz"), rows)
+    sending = slots(plan.problem, plan.solution)
+    places_m = plan.solution.state_at(np.array([slot.start_s for slot in sending]))[0].tolist()
+    rows += [
+        (slot.node, "send", slot.start_s, slot.end_s, "", *place_m)
+        for slot, place_m in zip(sending, places_m, strict=True)
+    ]
+    return _csv(("node", "action", "start_s", "end_s", "cpu_hz", "aircraft_x_m", "aircraft_y_m"), rows)
 
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -55,7 +55,7 @@ def draw_offload(plan: "OffloadPlan", front: Sequence["OffloadPlan"], file_forma
         axes["p"].set(xlabel="Completion time (s)", ylabel="Energy (kJ)", title="Pareto front")
     else:
         axes["p"].plot(plan.history, ".-")
-        axes["p"].set(xlabel="Round", ylabel="Objective (J or s)")
+        axes["p"].set(xlabel="Round", ylabel="Energy (J)" if plan.objective == "energy" else "Time (s)")
     return _image(figure, file_format)
 
 
@@ -96,6 +96,7 @@ def _frame(axes: Axes, start_m: Point, end_m: Point, title: str) -> None:
     axes.plot(*start_m, "^", color="k", ms=9, label="start")
     axes.plot(*end_m, "v", color="k", mfc="none", ms=9, label="end")
     axes.set(xlabel="East (m)", ylabel="North (m)", title=title)
+    axes.margins(0.1)  # room for the names and the legend
     axes.set_aspect("equal", "datalim")
     axes.legend(loc="lower center", ncols=5, fontsize="small")
 

@@ -12,11 +12,13 @@ from hw.mission import Command, Frame, MissionItem
 
 _SPACING_S = 1.5
 _MOST_WAYPOINTS = 320  # with a speed item each, they still fit a flight controller
-# L1 guidance turns at the right rate when it follows the leg this far ahead (NAVL1_PERIOD 17, damping 0.75).
-_LOOK_AHEAD_S = 1.6
+# L1 guidance turns at the right rate when it follows the leg two thirds of its L1 distance ahead: 2.7 s at
+# NAVL1_PERIOD 17 and damping 0.75. The roll takes another 0.5 s to follow.
+_LOOK_AHEAD_S = 3.2
 _RUN_IN_S = (30.0, 15.0)  # before the start, to settle on its course and speed
 _SPEED_STEP_MPS = 0.3
 _TAKEOFF_PITCH_DEG = 15.0
+_LEAST_AIRSPEED_MPS = 5.0  # ArduPlane does not arm with a lower AIRSPEED_MIN
 
 
 class Slot(NamedTuple):
@@ -72,7 +74,16 @@ def parameters(solution: Solution) -> dict[str, float]:
     """What ArduPlane must allow for the mission. It ignores a speed item outside its airspeed limits."""
     speeds_mps = solution.speeds_mps
     return {
-        "AIRSPEED_MIN": float(np.floor(speeds_mps.min())),
+        "AIRSPEED_MIN": max(float(np.floor(speeds_mps.min())), _LEAST_AIRSPEED_MPS),
         "AIRSPEED_MAX": float(np.ceil(speeds_mps.max())),
         "NAVL1_PERIOD": 17.0,
     }
+
+
+def warnings(solution: Solution) -> list[str]:
+    if (least_mps := solution.speeds_mps.min()) >= _LEAST_AIRSPEED_MPS:
+        return []
+    return [
+        f"the plan slows to {least_mps:.1f} m/s, and ArduPlane flies no slower than {_LEAST_AIRSPEED_MPS:g}; "
+        "set min_speed_mps to your aircraft's AIRSPEED_MIN before you fly it"
+    ]

@@ -25,6 +25,7 @@ _TIME_SLACK = 1e-4  # what the quickest flight may give up, to be rid of needles
 class OffloadPlan:
     problem: OffloadProblem  # without the unserved nodes
     solution: Solution
+    objective: Objective
     history: tuple[float, ...]  # the objective after each round
     unserved: tuple[Unserved, ...] = ()
 
@@ -96,7 +97,8 @@ def plan_all(
 
 def checked(problem: OffloadProblem, trail: Sequence[Solution], objective: Objective) -> OffloadPlan:
     require_none(check(problem, trail[-1]))
-    return OffloadPlan(problem, trail[-1], tuple(physics.cost(problem, at, objective) for at in trail))
+    history = tuple(physics.cost(problem, at, objective) for at in trail)
+    return OffloadPlan(problem, trail[-1], objective, history)
 
 
 def _segment_counts(problem: OffloadProblem, time_s: float) -> list[int]:
@@ -111,9 +113,12 @@ def _segment_counts(problem: OffloadProblem, time_s: float) -> list[int]:
 
 def _starts(problem: OffloadProblem, objective: Objective, guess_s: float) -> Iterator[Solution]:
     order = visiting_order(problem.start_m, problem.end_m, problem.sites_m)
-    yield from start.starts(problem, objective, order, guess_s)
-    if objective == "time":  # many quick passes can beat one slow one
-        yield from start.starts(problem, "energy", order, guess_s)
+    first = list(start.starts(problem, objective, order, guess_s))
+    yield from first
+    # Many quick passes can be quicker than one slow one, and fewer, wider laps can take less energy.
+    for path in start.starts(problem, "energy", order, guess_s if objective == "time" else 0.8 * guess_s):
+        if all(path.duration_s != other.duration_s for other in first):
+            yield path
     if line := start.straight(problem, problem.min_power_speed_mps):
         yield line
 
