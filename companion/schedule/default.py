@@ -27,6 +27,8 @@ def best_flight(line: Line, nodes: Sequence[Node], *, thorough: bool) -> Flight:
         search = Search(line, nodes, thorough)
         if not search.first().missed_s:
             return search.best()
+    elif not thorough and not (flight := trials.search(nodes).first(patience=0)).missed_s:
+        return flight
     reasons = hopeless(line, nodes)
     possible = [node for node in nodes if node.id not in reasons]
     likely, served = _admitted(line, possible, trials, thorough)

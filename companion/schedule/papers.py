@@ -4,7 +4,7 @@ Each gives only a timing. What that timing serves, misses and costs is judged li
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -77,7 +77,7 @@ def lbc_online(line: Line, rows: Windows, lead_m: float) -> Timing:
     return Timing(np.array(points_m), np.array(spent_s))
 
 
-def eds(line: Line, rows: Windows, looks_at: int | None = None) -> Timing:
+def eds(line: Line, rows: Windows, looks_at: int | None = None, own_pace: Sequence[float] = ()) -> Timing:
     """On entering or leaving a range, take the slowest speed that a node in range asks for."""
     points_m = line.points_m([*rows.start_m.tolist(), *rows.end_m.tolist()]).tolist()
     end_m, compute_s, left_s = rows.end_m.tolist(), rows.compute_s.tolist(), rows.transfer_s.tolist()
@@ -94,6 +94,8 @@ def eds(line: Line, rows: Windows, looks_at: int | None = None) -> Timing:
                 queued_s += left_s[row]
                 share = (to_m - here_m) / (end_m[row] - here_m) if end_m[row] > here_m else 1.0
                 needs_s.append(share * (queued_s * (left_s[row] > 0) + compute_s[row]))
+            if own_pace and near:
+                needs_s.append((to_m - here_m) * own_pace[near[0]])
             step_s = max(needs_s, default=(to_m - here_m) / _cruise_mps(line))
             step_s = max(step_s, (to_m - here_m) / line.aircraft.max_speed_mps)
             _work(near, left_s, compute_s, step_s)
@@ -114,8 +116,8 @@ def _work(near: list[int], left_s: list[float], compute_s: list[float], step_s: 
 
 
 def alg(line: Line, rows: Windows) -> Timing:
-    """The slower of the current node's remaining rate and its average rate with its neighbour."""
-    return eds(line, rows, looks_at=2)
+    """The slower of the current node's average rate, and the remaining rate for it and its neighbour."""
+    return eds(line, rows, 2, ratio(rows.transfer_s + rows.compute_s, rows.end_m - rows.start_m).tolist())
 
 
 def lds(line: Line, rows: Windows) -> Timing:

@@ -43,9 +43,7 @@ def _latest_s(rows: Windows, rush: Motion) -> Floats:
         due_s.append(min(leave_s + spare_s[count], by_s) - job_s)
         begin_s = due_s[-1] if work_s == 0 or due_s[-1] == math.inf else -_fill(busy, -due_s[-1], work_s)
         spare_s.append(min(spare_s[-1], begin_s - enter_s))
-    latest_s = np.empty(len(due_s))
-    latest_s[by_start] = due_s
-    return latest_s
+    return np.array(due_s, float)[np.argsort(by_start)]
 
 
 def _fill(busy: list[list[float]], ready_s: float, work_s: float) -> float:

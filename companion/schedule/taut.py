@@ -72,18 +72,34 @@ def cross_rooms(
     start_m: Floats, end_m: Floats, transfer_s: Floats, span_m: tuple[float, float], best_mps: float
 ) -> Timing:
     """The optimum for ranges whose starts and ends both rise. Node i is served in cell 2i + 1."""
+    return through_rooms(*room_crossings_m(start_m, end_m, transfer_s), transfer_s, span_m, best_mps)
+
+
+def room_crossings_m(start_m: Floats, end_m: Floats, transfer_s: Floats) -> tuple[Floats, Floats]:
+    """Where the string enters and leaves each room. Large arrays are reused, to stay linear in time."""
     count = len(start_m)
-    points_m, spent_s = np.empty(2 * count + 2), np.zeros(2 * count + 1)
+    if not count:
+        return start_m, end_m
+    # With the gaps between ranges cut out, a gap is a door without width.
+    cut_m, clock_s, lower, upper = np.zeros(count), np.zeros(count + 1), *np.empty((2, count + 1))
+    np.subtract(start_m[1:], end_m[:-1], out=cut_m[1:])
+    np.cumsum(np.maximum(cut_m, 0.0, out=cut_m), out=cut_m)
+    np.cumsum(transfer_s, out=clock_s[1:])
+    np.subtract(start_m, cut_m, out=lower[:-1])
+    np.subtract(end_m, cut_m, out=upper[1:])
+    upper[0], lower[-1] = lower[0], upper[-1]
+    np.copyto(lower[1:-1], upper[1:-1], where=start_m[1:] >= end_m[:-1])
+    door_m = taut_string(clock_s, lower, upper)
+    from_m, to_m = np.add(door_m[:-1], cut_m, out=lower[:-1]), np.add(door_m[1:], cut_m, out=upper[1:])
+    return np.clip(from_m, start_m, end_m, out=from_m), np.clip(to_m, start_m, end_m, out=to_m)
+
+
+def through_rooms(
+    from_m: Floats, to_m: Floats, transfer_s: Floats, span_m: tuple[float, float], best_mps: float
+) -> Timing:
+    """Rooms that the string crosses above best-range speed are made longer."""
+    points_m, spent_s = np.empty(2 * len(from_m) + 2), np.zeros(2 * len(from_m) + 1)
     points_m[0], points_m[-1] = span_m
-    if count:
-        # With the gaps between ranges cut out, a gap is a door without width.
-        cut_m = np.concatenate([[0.0], np.cumsum(np.maximum(start_m[1:] - end_m[:-1], 0.0))])
-        upper = np.concatenate([start_m[:1], end_m - cut_m])
-        lower = np.append(start_m - cut_m, upper[-1])
-        np.copyto(lower[1:-1], upper[1:-1], where=start_m[1:] >= end_m[:-1])
-        door_m = taut_string(np.concatenate([[0.0], np.cumsum(transfer_s)]), lower, upper)
-        np.clip(door_m[:-1] + cut_m, start_m, end_m, out=points_m[1:-1:2])
-        np.clip(door_m[1:] + cut_m, start_m, end_m, out=points_m[2:-1:2])
-        np.maximum.accumulate(points_m, out=points_m)
-        spent_s[1::2] = transfer_s
+    points_m[1:-1:2], points_m[2:-1:2], spent_s[1::2] = from_m, to_m, transfer_s
+    np.maximum.accumulate(points_m, out=points_m)
     return Timing(points_m, np.maximum(spent_s, np.diff(points_m) / best_mps))

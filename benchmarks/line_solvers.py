@@ -25,11 +25,11 @@ def _solve(aircraft, lengths_m, pace, rules):
     energy = _energy(aircraft.power.coefficients, lengths_m, pace)
     problem = cp.Problem(cp.Minimize(energy / 100), [*rules, pace >= 10 / aircraft.max_speed_mps])
     problem.solve(cp.CLARABEL)
-    return 100 * problem.value, problem.solver_stats.solve_time
+    return 100 * problem.value
 
 
 def conic_aligned(aircraft, length_m, start_m, end_m, transfer_s):
-    """One slot a node, in order. Returns joules, and the seconds that Clarabel itself took."""
+    """One slot a node, in order. Returns joules."""
     lengths_m, first, last = _cells(length_m, start_m, end_m)
     pace, clock, slot = cp.Variable(len(lengths_m)), cp.Variable(len(lengths_m) + 1), cp.Variable(len(first))
     rules = [cp.diff(clock) == cp.multiply(lengths_m / 10, pace), clock[0] == 0, slot >= clock[first]]
@@ -37,20 +37,49 @@ def conic_aligned(aircraft, length_m, start_m, end_m, transfer_s):
     return _solve(aircraft, lengths_m, pace, rules)
 
 
-def conic_nested(aircraft, length_m, start_m, end_m, transfer_s):
-    """Each node takes any share of each cell in its range. Returns as conic_aligned."""
-    lengths_m, first, last = _cells(length_m, start_m, end_m)
+def _shared(first, last, transfer_s, spent_s):
+    """Each node takes any share of each cell in its range."""
     cell = np.concatenate([np.arange(a, b) for a, b in zip(first, last, strict=True)])
-    node, ones, pair = (
-        np.repeat(np.arange(len(first)), last - first),
-        np.ones(len(cell)),
-        np.arange(len(cell)),
+    node, pair = np.repeat(np.arange(len(first)), last - first), np.arange(len(cell))
+    ones, share = np.ones(len(cell)), cp.Variable(len(cell), nonneg=True)
+    in_cell = sparse.csr_array((ones, (cell, pair)), shape=(spent_s.size, len(cell)))
+    return [in_cell @ share <= spent_s, sparse.csr_array((ones, (node, pair))) @ share >= transfer_s]
+
+
+def conic_nested(aircraft, length_m, start_m, end_m, transfer_s):
+    """For any ranges. Returns joules."""
+    lengths_m, first, last = _cells(length_m, start_m, end_m)
+    pace = cp.Variable(len(lengths_m))
+    return _solve(
+        aircraft, lengths_m, pace, _shared(first, last, transfer_s, cp.multiply(lengths_m / 10, pace))
     )
-    pace, share = cp.Variable(len(lengths_m)), cp.Variable(len(cell), nonneg=True)
-    in_cell = sparse.csr_array((ones, (cell, pair)), shape=(len(lengths_m), len(cell)))
-    rules = [in_cell @ share <= cp.multiply(lengths_m / 10, pace)]
-    rules.append(sparse.csr_array((ones, (node, pair))) @ share >= transfer_s)
-    return _solve(aircraft, lengths_m, pace, rules)
+
+
+def gridded(aircraft, length_m, start_m, end_m, transfer_s, grid_m=2.0):
+    """Joules of a feasible flight of a cubic curve under its acceleration limit, from rest to rest.
+
+    The unknowns are squared speeds on a grid. Each round replaces the time in a cell by its tangent, which
+    is never too long, so every round's flight is feasible and no worse than the last.
+    """
+    points_m = np.unique([*np.arange(0, length_m - 0.1, grid_m), length_m, *start_m, *end_m])
+    lengths_m, first, last = np.diff(points_m), *np.searchsorted(points_m, [start_m, end_m])
+    c0, c1, c2, c3 = aircraft.power.coefficients
+    swing, crawl_mps = 2 * aircraft.max_accel_mps2, 1 / np.sum(transfer_s / (end_m - start_m))
+    speed = np.sqrt(np.minimum(swing * np.minimum(points_m, length_m - points_m), min(crawl_mps, 5) ** 2))
+    inner, least_j = cp.Variable(len(points_m) - 2), math.inf
+    square, root = cp.hstack([0, inner, 0]), cp.hstack([0, cp.sqrt(inner), 0])
+    limits = [cp.abs(cp.diff(square)) <= swing * lengths_m, inner <= aircraft.max_speed_mps**2]
+    while True:
+        tangent = cp.hstack([0, cp.multiply(inner, 0.5 / speed[1:-1]) + speed[1:-1] / 2, 0])
+        both, rising = speed[:-1] + speed[1:], tangent[:-1] + tangent[1:]
+        spent_s = cp.multiply(2 * lengths_m / both, 2 - rising / both)
+        watts_per_mps = 2 * c0 * cp.inv_pos(root[:-1] + root[1:]) + c1 + c2 * rising / 2
+        energy = lengths_m @ (watts_per_mps + c3 * (square[:-1] + square[1:]) / 2)
+        rules = [*limits, *_shared(first, last, transfer_s, spent_s)]
+        energy_j = 1000 * cp.Problem(cp.Minimize(energy / 1000), rules).solve(cp.CLARABEL)
+        if energy_j > least_j * (1 - 2e-5):
+            return min(energy_j, least_j)
+        least_j, speed = energy_j, np.sqrt(np.maximum(square.value, 1e-9))
 
 
 class Sampled:
