@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from companion.control.forecast import Visit
-from companion.control.motion import Motion
+from companion.control.motion import Motion, pause_distance_m
 
 _RESUME_SPARE_S = 0.4  # more than it takes to pause, so that the two do not alternate
 _STOP_SHARE = 0.45  # near the middle of a range, both braking and leaving are spent receiving
@@ -23,7 +23,8 @@ def pause_for(motion: Motion, visits: Sequence[Visit], spares_s: Sequence[float]
         doubt_m = _SLIDE_M + motion.measured_mps if motion.scale else 0.0
         return first if first.start_m <= max(motion.stop_m(), 0.0) + doubt_m else None
     slowing = motion.setpoint_mps < motion.curve_mps - 0.5 and not motion.unheeded_mps
-    if slowing and motion.settle_m() < first.trusted_end_m - 1:
+    settled_m = motion.settle_m() + pause_distance_m(motion.dynamics, motion.setpoint_mps)
+    if slowing and settled_m < first.trusted_end_m - 1:
         return None  # the ramp under way will do most of the braking
     stop_m = motion.stop_m(_setpoints_mps(motion)[0])
     return first if stop_m >= first.start_m + _STOP_SHARE * (first.end_m - first.start_m) else None

@@ -137,7 +137,8 @@ class Motion:
 
     def _correct(self, dt_s: float, measured_mps: float) -> None:
         curve_mps, self._peak_mps = self.curve_mps, max(self._peak_mps, measured_mps)
-        if self.scale == 1 and self.ramp_left_s and curve_mps < self.ramp.from_mps - 2 * _FASTER_MPS:
+        overdue = curve_mps < max(self.ramp.from_mps - 2 * _FASTER_MPS, measured_mps - 0.75 * _FASTER_MPS)
+        if overdue and self.scale == 1 and self.ramp_left_s and self.ramp.to_mps < self.ramp.from_mps:
             self.unheeded_mps = measured_mps if measured_mps > max(self._peak_mps - 0.5, _CREEP_MPS) else 0.0
         sliding = self.setpoint_mps < _CREEP_MPS and curve_mps < self.ramp.from_mps / 2
         if measured_mps > curve_mps + _FASTER_MPS * (1.6 if sliding else 1):

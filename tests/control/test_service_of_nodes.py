@@ -1,5 +1,7 @@
 """Every node is served, near the ideal energy, whatever the link and the air do. Flown on the bench."""
 
+import random
+
 import pytest
 
 from benchmarks.scenarios import seeded_line
@@ -99,3 +101,11 @@ def test_a_fixed_wing_serves_what_it_can_and_reports_the_rest():
     assert bench.unfinished == ["n2"]
     assert [node.reason for node in node_outcomes(bench.controller, ended=True)] == ["", TOO_FAST, ""]
     assert min(speed for at_m, speed in bench.speeds if at_m > 1) > WING.min_speed_mps - 1.2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_ranges_shorter_than_expected_are_served(seed):
+    draw = random.Random(seed).uniform
+    starts_m = [draw(0, 380) for _ in range(4)]
+    nodes = [(start_m, start_m + draw(8, 18), draw(1, 8)) for start_m in starts_m]
+    assert Bench(line(400, *nodes)).fly().unfinished == []
