@@ -10,6 +10,7 @@ _STOP_SHARE = 0.45  # near the middle of a range, both braking and leaving are s
 _HOLDING_MPS = 2.0  # the setpoint also limits how fast the aircraft returns to where it should stand
 _FIRMER = (1.0, 0.8, 0.65)  # of the present speed: up to about 1.5 × the autopilot's acceleration
 _SLIDE_M = 2.0
+_WORTH_RESUMING_M = 12.0  # for less than this, a pause is finished first, or the two would alternate
 
 
 def pause_for(motion: Motion, visits: Sequence[Visit], spares_s: Sequence[float]) -> Visit | None:
@@ -20,7 +21,7 @@ def pause_for(motion: Motion, visits: Sequence[Visit], spares_s: Sequence[float]
         return None
     first = min(short, key=lambda visit: visit.end_m)
     if motion.paused:
-        doubt_m = _SLIDE_M + motion.measured_mps if motion.scale else 0.0
+        doubt_m = _WORTH_RESUMING_M + motion.stop_m() / 2 if motion.scale else 0.0
         return first if first.start_m <= max(motion.stop_m(), 0.0) + doubt_m else None
     slowing = motion.setpoint_mps < motion.curve_mps - 0.5 and not motion.unheeded_mps
     settled_m = motion.settle_m() + pause_distance_m(motion.dynamics, motion.setpoint_mps)

@@ -73,6 +73,9 @@ class SpeedController:
         if motion.paused and not short:
             motion.paused = False
             return [SetPause(False)]
+        gentle_mps = min(round(motion.curve_mps, 2), limits.most_mps)
+        if motion.paused and not motion.scale and motion.setpoint_mps < _RESUMED * gentle_mps:
+            return [self._set(gentle_mps, track, limits)]  # or the resume would be as hard as the pause
         return self._due(track, limits)
 
     def _with_cruise(self, limits: Envelope, agenda: Agenda, position_m: float, track: Track) -> Envelope:
