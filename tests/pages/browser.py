@@ -90,9 +90,9 @@ class Browser:
             assert time.monotonic() < give_up_s, self.text()
             time.sleep(0.1)
 
-    def screenshot(self, path, top=0, height=None):
-        width, whole = self.value("[innerWidth, document.documentElement.scrollHeight]")
-        clip = {"x": 0, "y": top, "width": width, "height": height or whole - top, "scale": 1}
+    def screenshot(self, path):
+        width, height = self.value("[innerWidth, document.documentElement.scrollHeight]")
+        clip = {"x": 0, "y": 0, "width": width, "height": height, "scale": 1}
         picture = self.call("Page.captureScreenshot", clip=clip, captureBeyondViewport=True)
         path.write_bytes(base64.b64decode(picture["data"]))
 

@@ -30,6 +30,7 @@ def show(browser, folder, size):
     assert main(["report", str(folder)]) == 0
     url = (folder / "report.html").as_uri()
     browser.open(url, size)
+    browser.screenshot(folder / "report.png")  # to look at
     assert (browser.requests, browser.errors) == ({url}, [])
     assert (browser.width_px, browser.value(CLASHES)) == (size[0], [])
 
@@ -126,20 +127,24 @@ def test_a_broken_result_is_left_out(tmp_path):
     assert "result.json, line 1" in review.warnings[-1]
 
 
-def test_a_simulated_flight_is_watched_and_then_reported(browser, tmp_path):
+def test_a_simulated_flight_is_watched_and_then_reported(browser, tmp_path, monkeypatch):
     aircraft = {"power": {"model": "rotary-wing"}, "max_speed_mps": 12, "max_accel_mps2": 2.5}
     nodes = [{"id": "<b>well</b>", "start_m": 150, "end_m": 230, "transfer_s": 10}]
     scenario = {"version": 1, "aircraft": aircraft, "route": {"length_m": 400}, "nodes": nodes}
     (tmp_path / "line.json").write_text(json.dumps(scenario))
     out = tmp_path / "out"
-    command = [sys.executable, "-m", "sitl", "fly", tmp_path / "line.json", "--page", "--out", out]
+    command = [sys.executable, "-m", "sitl", "fly", tmp_path / "line.json", "--out", out]
+    command += ["--open", "--preload", "--speedup", "3"]
+    monkeypatch.setenv("BROWSER", "echo")
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as flight:
         try:
-            browser.open(next(line for line in flight.stderr if line.startswith("Status page")).split()[-1])
+            url = next(line for line in flight.stderr if line.startswith("Status page")).split()[-1]
+            browser.open(url)
             browser.wait_until(lambda: "<b>well</b>" in browser.text("#nodes"))
             printed, _ = flight.communicate()
         finally:
             flight.terminate()
+    assert printed.splitlines()[0] == url
     assert printed.splitlines()[-1] == f"Report: {out / 'report.html'}"
     result = json.loads((out / "result.json").read_text())
     browser.open((out / "report.html").as_uri())

@@ -27,6 +27,7 @@ from tests.pages.made_up import (
     three_nodes,
 )
 
+WING = Aircraft(FixedWingPower(0.03, 1500.0), 25.0, min_speed_mps=12.0)
 watts = AIRCRAFT.power.watts
 SPEEDS_MPS = [step / 100 for step in range(100, 1801)]
 BEST_J_PER_M = min(watts(v) / v for v in SPEEDS_MPS)
@@ -81,11 +82,35 @@ def test_wind_counts_on_each_leg(tmp_path):
 
 
 def test_a_fixed_wing_is_judged_by_its_airspeed_and_never_stops(tmp_path):
-    wing = Aircraft(FixedWingPower(0.03, 1500.0), 25.0, min_speed_mps=12.0)
-    flight = Flight((0, 1000), aircraft=wing, vehicle=replace(COPTER, fixed_wing=True))
+    flight = Flight((0, 1000), aircraft=WING, vehicle=replace(COPTER, fixed_wing=True))
     flight.tell(*(replace(fix(START_S + n, 0, 10 * n), airspeed_mps=20.0) for n in range(101)))
     energy = reported(flight.save(tmp_path)).energy
     assert (energy.predicted_j, energy.stop_and_hover_j) == (pytest.approx(100 * (240 + 75)), None)
+
+
+def test_a_planes_ideal_flies_in_the_air_that_the_plane_met(tmp_path):
+    """Round a circle in a wind that the config does not know, at a height where airspeed reads 10 % low."""
+    flight = Flight((0, 1000), aircraft=WING, vehicle=replace(COPTER, fixed_wing=True))
+    courses = [math.radians(degree) for degree in range(360)]
+
+    def ground_mps(sensed_mps, course):  # the wind blows north at 5 m/s
+        return 5 * math.cos(course) + math.sqrt((sensed_mps / 0.9) ** 2 - (5 * math.sin(course)) ** 2)
+
+    for course in courses:  # 10 m on each
+        speed_mps = ground_mps(18.0, course)
+        motion = (0, 0, speed_mps * math.sin(course), speed_mps * math.cos(course))
+        flight.tell(replace(fix(flight.time_s, *motion), airspeed_mps=18.0))
+        flight.time_s += 10 / speed_mps
+    allowed = [v for v in SPEEDS_MPS if v >= 12]
+    best_j = sum(10 * min(WING.power.watts(v) / ground_mps(v, c) for v in allowed) for c in courses[::4]) * 4
+    assert reported(flight.save(tmp_path)).energy.ideal_j == pytest.approx(best_j, rel=0.01)
+
+
+def test_no_ideal_claims_a_node_that_no_flight_could_serve(tmp_path):
+    flight = Flight((0, 900), aircraft=WING).fly_to(0, 160, 20.0).fly_to(0, 240, 20.0, node("big", 200, 60))
+    energy = reported(flight.fly_to(0, 900, 20.0).save(tmp_path)).energy
+    assert energy.ideal_j < energy.predicted_j
+    assert energy.all_nodes_j is None
 
 
 def test_the_wait_at_the_last_waypoint_and_the_way_home_are_not_the_route(tmp_path):

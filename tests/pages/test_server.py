@@ -1,6 +1,7 @@
 """The status page's server, from the outside."""
 
 import asyncio
+import json
 import socket
 import time
 from contextlib import ExitStack, suppress
@@ -8,8 +9,11 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from companion.service.config import StatusSection
+from companion.formats.aircraft import write_aircraft
+from companion.service.config import StatusSection, read_config
+from companion.service.service import Service
 from companion.service.status_page import MAX_CONNECTIONS, MAX_REQUEST_BYTES, StatusPage
+from tests.pages.made_up import AIRCRAFT
 
 GET = b"GET /status.json HTTP/1.1\r\nHost: localhost\r\n\r\n"
 
@@ -121,6 +125,28 @@ def test_a_port_in_use_is_a_fault_until_it_is_free(serve):
         time.sleep(0.01)
     assert ask(server)[0] == 200
     assert server.page.fault is None
+
+
+def test_the_service_goes_on_without_its_page_and_says_so(tmp_path):
+    async def faults_of(service):
+        running = asyncio.create_task(service.run())
+        while b"No status page" not in service.status_json:
+            assert not running.done()
+            await asyncio.sleep(0.05)
+        assert not running.done()
+        service.stop()
+        await running
+        return json.loads(service.status_json)["faults"]
+
+    write_aircraft(tmp_path / "aircraft.json", AIRCRAFT)
+    with socket.create_server(("127.0.0.1", 0)) as other:  # also stands in for a mute autopilot and broker
+        port = other.getsockname()[1]
+        (tmp_path / "companion.toml").write_text(
+            'aircraft = "aircraft.json"\nstate_dir = "state"\nnodes.allow_without_keys = true\n'
+            f'autopilot.url = "tcp:127.0.0.1:{port}"\nbroker.port = {port}\nstatus.port = {port}\n'
+        )
+        faults = asyncio.run(faults_of(Service(read_config(tmp_path / "companion.toml"))))
+    assert f"{port}: Address already in use" in faults[-1]
 
 
 def test_a_host_that_is_no_name_is_a_fault(serve):

@@ -55,9 +55,10 @@ def watch(browser, server, size=PHONE):
 
 
 @pytest.mark.parametrize("size", [PHONE, DESKTOP])
-def test_the_page_shows_the_flight_and_markup_stays_text(browser, serve, controller, size):
+def test_the_page_shows_the_flight_and_markup_stays_text(browser, serve, controller, size, tmp_path):
     server = serve(lambda: status_of(controller, MARKUP, faults=[MARKUP]))
     watch(browser, server, size)
+    browser.screenshot(tmp_path / "status.png")  # to look at
     assert browser.text("#verdict") == "In control"
     figures = [browser.text(f"#{name}") for name in ("speed", "served", "power")]
     assert figures == ["10.0 m/s", "1 of 4", "412 W"]

@@ -65,7 +65,8 @@ class Charts:
             times_s, speeds_mps = np.array([*self._review.timeline.setpoints, (trace.time_s[-1], math.nan)]).T
             places_m = np.maximum.accumulate(np.interp(times_s, trace.time_s, trace.flown_m))
             plot.line("commanded.detail", np.repeat(places_m, 2)[1:], np.repeat(speeds_mps, 2)[:-1])
-            keys.append(("line.commanded.detail", "commanded"))
+            hovers = self._review.settings.aircraft.can_hover
+            keys.append(("line.commanded.detail", "commanded" if hovers else "commanded airspeed"))
         if not crowded and self._ideal is not None:
             plot.line("ideal", self._ideal[:, 1], self._ideal[:, 2])
             keys.append(("line.ideal", "ideal"))

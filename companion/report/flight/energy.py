@@ -7,9 +7,10 @@ import numpy as np
 
 from companion.control.settings import ControlSettings
 from companion.errors import InputError
+from companion.model.aircraft import Wind
 from companion.model.geo import travel
 from companion.model.node import Node, Stretch
-from companion.model.plan import Plan
+from companion.model.plan import Plan, ProfilePoint
 from companion.model.route import Route, Waypoint
 from companion.model.scenario import Scenario
 from companion.report.flight.nodes import NodeStory
@@ -55,18 +56,25 @@ class Hindsight:
         self._trace, self._start_m = trace, float(trace.flown_m[part][0])
         self._nodes = [story for story in nodes if story.passes_s or story.bursts_s]
         self.detailed = len(self._nodes) <= DETAILED_NODES
+        wind, self._stride = _air(trace, part, settings.wind)
         aircraft = replace(settings.aircraft, max_accel_mps2=None)
-        self._scenario = Scenario(aircraft, float(trace.flown_m[part][-1] - self._start_m), [])
-        if settings.wind.speed_mps and self.detailed and self._scenario.length_m > 1:
-            self._scenario = replace(self._scenario, route=_courses(trace, part), wind=settings.wind)
+        self._scenario = Scenario(aircraft, self._along_m(float(trace.time_s[part][-1])), [])
+        if wind.speed_mps and self.detailed and self._scenario.length_m > 1:
+            route = _courses(trace, part, self._scenario.length_m)
+            self._scenario = replace(self._scenario, route=route, wind=wind)
 
     def plan(self, algorithm: str, everything: bool = False) -> Plan | None:
         """For the data that was collected, or else for all that was on offer."""
         nodes = [node for story in self._nodes if (node := self._demand(story, everything))]
         try:
-            return plan(replace(self._scenario, nodes=nodes), algorithm)
+            made = plan(replace(self._scenario, nodes=nodes), algorithm)
         except InputError:
             return None
+        profile = [ProfilePoint(t_s, m * self._stride, mps * self._stride) for t_s, m, mps in made.profile]
+        return replace(made, profile=profile)
+
+    def _along_m(self, time_s: float) -> float:
+        return (self._trace.flown_at(time_s) - self._start_m) / self._stride
 
     def _demand(self, story: NodeStory, everything: bool) -> Node | None:
         report, stretches = story.report, self._stretches(story)
@@ -88,18 +96,40 @@ class Hindsight:
         """Where it was in range, or showed that it was by sending."""
         merged: list[Stretch] = []
         for span_s in sorted([*story.passes_s, *story.bursts_s]):
-            start_m, end_m = (self._trace.flown_at(time_s) - self._start_m for time_s in span_s)
+            start_m, end_m = map(self._along_m, span_s)
             if merged and start_m <= merged[-1][1]:
                 start_m, end_m = merged[-1][0], max(merged.pop()[1], end_m)
             merged.append((start_m, end_m))
         return tuple(span for span in merged if span[1] >= 0 and span[0] <= self._scenario.length_m)
 
 
-def _courses(trace: Trace, part: slice) -> Route:
+def _air(trace: Trace, part: slice, stated: Wind) -> tuple[Wind, float]:
+    """The steady wind that explains a plane's airspeeds, and the true metres in each that it senses.
+
+    The power curve is of sensed airspeed, which thin air makes less than the true one, so the ideal is
+    planned in sensed metres too. What the flight cannot tell stays as it was stated.
+    """
+    known = np.isfinite(trace.sensed_mps[part])
+    if known.mean() < 0.5:
+        return stated, 1.0
+    sensed_mps = trace.sensed_mps[part][known]
+    ground_mps = (trace.speed_mps * np.exp(1j * np.radians(trace.course_deg)))[part][known]  # north + i east
+    wind_mps, stride = complex(*stated.components_mps(0.0)), 1.0
+    for _ in range(8):  # Gauss-Newton
+        heading = np.exp(1j * np.angle(ground_mps - wind_mps))
+        slopes = np.column_stack([heading.real, heading.imag, sensed_mps / sensed_mps.mean()])
+        error_mps = np.abs(ground_mps - wind_mps) - stride * sensed_mps
+        north, east, gain = np.linalg.lstsq(slopes, error_mps, rcond=0.05)[0]
+        wind_mps += complex(north, east)
+        stride = float(np.clip(stride + gain / sensed_mps.mean(), 0.7, 1.5))
+    return Wind(abs(wind_mps) / stride, float(np.degrees(np.angle(-wind_mps)))), stride
+
+
+def _courses(trace: Trace, part: slice, length_m: float) -> Route:
     """A route with the lengths and directions of the path, which is all that the wind's cost depends on."""
     flown_m = trace.flown_m[part]
-    step_m = (flown_m[-1] - flown_m[0]) / _MOST_LEGS
-    middles = np.searchsorted(flown_m, flown_m[0] + step_m * (np.arange(_MOST_LEGS) + 0.5))
+    step_m = length_m / _MOST_LEGS
+    middles = np.searchsorted(flown_m, np.linspace(flown_m[0], flown_m[-1], 2 * _MOST_LEGS + 1)[1::2])
     courses_deg = trace.course_deg[part][middles]
     turns = np.flatnonzero(np.diff(np.round(courses_deg / _COURSE_STEP_DEG) % (360 / _COURSE_STEP_DEG))) + 1
     points = [Waypoint(*trace.origin)]

@@ -107,7 +107,7 @@ def _circles_m(trace: Trace, stories: list[NodeStory]) -> Floats:
 
 def _path(trace: Trace, points: Floats, width_m: float) -> tuple[Html, list[tuple[str, str]]]:
     step_m = max(trace.flown_m[-1] / _MOST_POINTS, width_m / 400)
-    kept = np.append(np.unique(trace.flown_m // step_m, return_index=True)[1], len(points) - 1)
+    kept = np.union1d(np.unique(trace.flown_m // step_m, return_index=True)[1], [len(points) - 1])
     speeds_mps = np.diff(trace.flown_m[kept]) / np.maximum(np.diff(trace.time_s[kept]), 1e-3)
     band_mps = max(math.ceil(trace.speed_mps.max() / _SHADES - 0.1), 1)
     shades = np.minimum(speeds_mps // band_mps, _SHADES - 1).astype(int)

@@ -222,6 +222,7 @@ def _weigh(review: Review, trace: Trace, simulation: _Simulation | None) -> None
         in_reach = any(story.standing == "missed" and story.passes_s for story in review.nodes)
         plans = hindsight.plan("ideal"), hindsight.plan("stop-and-hover")
         whole = hindsight.plan("ideal", everything=True) if in_reach else None
+        whole = None if whole and whole.unserved else whole
         ideal_j, stops_j, all_j = (plan.energy_j if plan else None for plan in (*plans, whole))
         review.energy = replace(review.energy, ideal_j=ideal_j, stop_and_hover_j=stops_j, all_nodes_j=all_j)
         review.ideal = whole or plans[0]

@@ -107,7 +107,12 @@ def energy_bars(review: Review, energy: Energy) -> Html:
             f"The least for {whose}, with foresight and instant speed changes.",
         ),
         ("other", "Ideal, missing none", energy.all_nodes_j, "The same, for all the data within reach."),
-        ("other", "Stopping at every node", energy.stop_and_hover_j, "Also with instant speed changes."),
+        (
+            "other",
+            "Stopping at every node",
+            energy.stop_and_hover_j,
+            "On paper too, with instant speed changes.",
+        ),
     ]
     most_j = max(energy_j or 0 for _, _, energy_j, _ in rows) or 1.0
     bars = [
@@ -121,10 +126,10 @@ def energy_bars(review: Review, energy: Energy) -> Html:
         if energy_j is not None
     ]
     title = "Energy on the route" if review.route_part else "Energy (no waypoint leg was flown)"
-    return join([tag("h2", title), tag("ul.bars", *bars), tag("p", _remark(energy))])
+    return join([tag("h2", title), tag("ul.bars", *bars), tag("p", _remark(energy, review.simulated))])
 
 
-def _remark(energy: Energy) -> str:
+def _remark(energy: Energy, simulated: bool) -> str:
     if energy.measured_j is None:
         return (
             "Power was not measured for most of the flight: set up the battery monitor, or a current sensor."
@@ -132,7 +137,8 @@ def _remark(energy: Energy) -> str:
     off = energy.measured_j / energy.predicted_j - 1 if energy.predicted_j else 0.0
     if abs(off) < 0.1:
         return ""
+    cure = "" if simulated else " Check the sensor and the wind, or fit the curve again with companion fit."
     return (
         f"The battery gave {100 * abs(off):.0f} % {'more' if off > 0 else 'less'} than the power curve "
-        "predicts. Check the sensor and the wind, or fit the curve again with companion fit."
+        f"predicts.{cure}"
     )

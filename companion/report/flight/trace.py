@@ -32,6 +32,7 @@ class Trace:
     flown_m: Floats  # over the ground
     speed_mps: Floats
     course_deg: Floats
+    sensed_mps: Floats  # a fixed wing's airspeed
     predicted_w: Floats
     power_w: Floats
     battery_left: Floats
@@ -106,12 +107,12 @@ class TraceBuilder:
         )
         wind_north_mps, wind_east_mps = settings.wind.components_mps(0.0)
         airspeed_mps = np.hypot(north_mps - wind_north_mps, east_mps - wind_east_mps)
-        if fixed_wing:
-            airspeed_mps = np.where(sensed_mps > 0, sensed_mps, airspeed_mps)
+        sensed_mps = np.where((sensed_mps > 0) & fixed_wing, sensed_mps, np.nan)
+        airspeed_mps = np.where(sensed_mps > 0, sensed_mps, airspeed_mps)
         aircraft = settings.aircraft
         predicted_w = aircraft.power.watts(np.maximum(airspeed_mps, max(aircraft.min_speed_mps, 1e-3)))
         predicted_w[(np.abs(height_m) < 0.5) & (speed_mps < _MOVING_MPS) & (on_leg == 0)] = 0.0  # landed
         flown_m = np.concatenate([[0.0], np.cumsum(steps_m)])
         course_deg = np.degrees(np.arctan2(east_mps, north_mps))
-        motion = (time_s, east_m, north_m, height_m, flown_m, speed_mps, course_deg)
+        motion = (time_s, east_m, north_m, height_m, flown_m, speed_mps, course_deg, sensed_mps)
         return Trace(self._origin, *motion, predicted_w, power_w, left, on_leg > 0)
