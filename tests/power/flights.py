@@ -67,6 +67,7 @@ _OLD = {
 }
 _NEW = {
     "MSG": ("QZ", "TimeUS,Message"),
+    "GPS": ("QBBIH", "TimeUS,I,Status,GMS,GWk"),
     "XKF1": ("QBfff", "TimeUS,C,VN,VE,VD"),
     "BARO": ("QBf", "TimeUS,I,Alt"),
     "BAT": ("QBff", "TimeUS,Inst,Volt,Curr"),
@@ -85,6 +86,7 @@ def _dataflash_records(flight, old, vehicle, second_battery_a):
             yield "GPS", 3, ms + 82_000_000, 1797, row["speed_mps"], course, down, ms
             yield "CURR", ms, round(row["voltage_v"] * 100), round(row["current_a"] * 100)
             continue
+        yield "GPS", ms * 1000, 0, 3, ms + 82_000_000, 2400  # or pymavlink searches the whole log for a clock
         yield "XKF1", ms * 1000, 0, north, east, down
         yield "XKF1", ms * 1000, 1, 0.0, 0.0, 0.0  # a spare filter, to be ignored
         yield "BARO", ms * 1000, 0, row["height_m"]
