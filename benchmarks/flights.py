@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import shutil
 import statistics
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -40,9 +41,12 @@ TRIALS = {
 }
 
 
-def fly_once(scenario: Scenario, options: FlightOptions) -> FlightResult:
+def fly_once(scenario: Scenario, options: FlightOptions, keep: Path | None) -> FlightResult:
     with tempfile.TemporaryDirectory() as folder:
-        return asyncio.run(fly(lay_out(scenario, options), options, Path(folder)))
+        result = asyncio.run(fly(lay_out(scenario, options), options, Path(folder)))
+        if keep:
+            shutil.copytree(result.flight, keep, dirs_exist_ok=True)
+        return result
 
 
 def _ratio(result: FlightResult) -> float:
@@ -69,6 +73,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--trials", nargs="+", choices=TRIALS, default=list(TRIALS))
     parser.add_argument("--jobs", type=int, default=1, help="flights at a time")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep each flight's record under this")
     args = parser.parse_args()
     scenarios = {path.stem: read_scenario(path) for path in args.scenarios}
     scenarios |= {f"seed {seed}": seeded_line(seed) for seed in range(1, args.seeds + 1)}
@@ -79,6 +84,7 @@ def main() -> None:
                 fly_once,
                 replace(scenario, wind=TRIALS[trial].winds[number % len(TRIALS[trial].winds)]),
                 replace(TRIALS[trial].options, ardupilot=args.ardupilot, seed=number),
+                args.keep and args.keep / trial / name,
             )
             for trial in args.trials
             for number, (name, scenario) in enumerate(scenarios.items())

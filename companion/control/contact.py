@@ -87,12 +87,15 @@ class Contact:
         east_m, north_m = east_m + fix.east_mps * ahead_s, north_m + fix.north_mps * ahead_s
         return math.hypot(east_m, north_m, fix.height_m - site.height_m)
 
-    def stretches(self, progress: Progress, inset_m: float) -> tuple[Stretch, ...]:
-        """Where it is in range and we may set the speed. A graze is kept even if the inset would lose it."""
+    def stretches(self, progress: Progress, inset_m: float, drift_m: float = 0.3) -> tuple[Stretch, ...]:
+        """Where it is in range and we may set the speed. A graze is kept even if the inset would lose it.
+
+        The last answer stands until the height has changed by `drift_m`.
+        """
         course, site = progress.course, self.report.site
         site = replace(site, radius_m=min(site.radius_m, self.reach_m))
         known = self._mapped
-        if known and known[0] is course and known[2] == site and abs(known[1] - progress.lift_m) < 0.3:
+        if known and known[0] is course and known[2] == site and abs(known[1] - progress.lift_m) < drift_m:
             return known[3]
         inner = replace(site, radius_m=max(site.radius_m - inset_m, 0.0))
         found = course.route.stretches(inner, progress.lift_m) or course.route.stretches(

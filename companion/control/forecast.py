@@ -73,6 +73,7 @@ class Forecast:
         )
         self.levels_mps = np.column_stack([np.full(rows, ramp.from_mps), first_mps, speeds_mps])
         waits_s, straights_s = dynamics.timing_s(np.diff(self.levels_mps))
+        self.slides_m = dynamics.overshoot_m(self.levels_mps[:, :-1], self.levels_mps[:, 1:])
         ground_mps = np.maximum(self.levels_mps + track.drift_mps, 0.05)
         ramps_m = (ground_mps[:, :-1] + ground_mps[:, 1:]) * (waits_s + straights_s / 2)
 
@@ -107,8 +108,7 @@ class Forecast:
     def departure_s(self, places_m: Floats) -> Floats:
         """The same, but sliding past a place at the end of a slowdown counts as reaching it."""
         ends_s = self._knots_s[:, None, 2::2]
-        slide_m = self._motion.dynamics.overshoot_m(self.levels_mps[:, :-1], self.levels_mps[:, 1:])
-        past = ((self._knots_m[:, 2::2] + slide_m)[:, None, :] > places_m[None, :, None]) & (ends_s > 0)
+        past = ((self._knots_m[:, 2::2] + self.slides_m)[:, None, :] > places_m[None, :, None]) & (ends_s > 0)
         slid_s = np.where(past, ends_s, np.inf).min(axis=2)
         return self._with_resume_s(np.minimum(self._target_arrival_s(places_m), slid_s) * (places_m > 0.1))
 

@@ -28,6 +28,7 @@ _NEAR_GAP_M = 10.0
 _COMMAND = 0.15
 _PAUSE = 3.0
 _WAITING = 1.1
+_SLIDE = 0.6  # for each metre, which the aircraft later flies back
 _MISS = 200.0
 _THIN_MARGIN = 1.5
 _LATE = 8.0
@@ -145,7 +146,8 @@ def _costs_j(motion: Motion, track: Track, envelope: Envelope, workload: Workloa
     price += _LATE * np.maximum(done_s + wanted_s - workload.deadlines_s, 0)
     asked_mps = np.column_stack([np.full(len(flights), motion.setpoint_mps), flights[:, :, 1]])
     commands = (np.abs(np.diff(asked_mps)) > 1e-6).sum(axis=1)
-    return np.asarray(energy_j + slow_w * (price.sum(axis=1) + _COMMAND * commands))
+    fuss = _COMMAND * commands + _SLIDE * forecast.slides_m[:, 1:].sum(axis=1)
+    return np.asarray(energy_j + slow_w * (price.sum(axis=1) + fuss))
 
 
 def _padded(stages: Sequence[Stage], cruise_mps: float) -> list[Stage]:
