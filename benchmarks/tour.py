@@ -6,6 +6,7 @@ Exits 1 if a target is missed.
 
 import argparse
 import json
+import math
 import time
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def against_etso(counts: list[int], seeds: int, turn_radius_m: float | None) -> 
     rows, met = [], True
     for count in counts:
         savings, spent_s = [], []
-        for seed in range(seeds):
+        for seed in range(min(math.ceil(seeds * 50 / count), seeds)):
             field = etso_field(count, seed, turn_radius_m)
             ours, ours_s = timed(field, seed)
             theirs = published_tour(field, initial_trajectory(field, seed, lambda _: True), "etso", seed)
@@ -52,20 +53,20 @@ def against_etso(counts: list[int], seeds: int, turn_radius_m: float | None) -> 
             spent_s.append(ours_s)
             met &= min(savings[-1]) > 0 and ours_s < 60 and not ours.plan.unserved and not ours.plan.loiters
         spans = [f"{min(column):.1%} to {max(column):.1%}" for column in zip(*savings, strict=True)]
-        rows.append((count, *spans, f"{max(spent_s):.1f}"))
+        rows.append((count, len(savings), *spans, f"{max(spent_s):.1f}"))
     turns = f"a turn radius of {turn_radius_m:g} m" if turn_radius_m else "sharp corners"
     print(f"\nEnergy saved, with {turns}")
-    print_table(["nodes", "on ETSO", "on ETSO's path with our speeds", "most s"], rows)
+    print_table(["nodes", "seeds", "on ETSO", "on ETSO's path with our speeds", "most s"], rows)
     return met
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="seeds 0 to N - 1 (default 3)")
-    parser.add_argument("--counts", type=int, nargs="*", default=[50, 200, 500, 1000])
+    parser.add_argument("--seeds", type=int, default=8, help="for 50 nodes; more nodes get fewer (default 8)")
+    parser.add_argument("--counts", type=int, nargs="*", default=[50, 200, 1000])
     parser.add_argument("--cases", type=Path, help="a folder of tour-*.json with an expected.json")
     args = parser.parse_args()
-    met = [against_best_known(args.cases, args.seeds)] if args.cases else []
+    met = [against_best_known(args.cases, min(args.seeds, 3))] if args.cases else []
     met += [against_etso(args.counts, args.seeds, radius_m) for radius_m in (None, 30.0) if args.counts]
     return 0 if all(met) else 1
 

@@ -4,9 +4,10 @@ import argparse
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from companion.cli.options import positive
-from companion.cli.progress import progress_bar
+from companion.cli.progress import Progress
 from companion.errors import InputError
 from companion.field.unaided import COPTER_JERK_MPS3, Unaided, unaided_flight
 from companion.formats.aircraft import aircraft_document
@@ -28,6 +29,14 @@ _ENDINGS = {"rtl": Command.RETURN_TO_LAUNCH, "land": Command.LAND, "hold": None}
 _MOST_ITEMS = 650  # what a flight controller without mission storage on its card holds
 
 Files = dict[Path, str | bytes]
+
+
+class Flight(NamedTuple):
+    scenario: Scenario
+    route: Route
+    plan: Plan
+    tag: str  # goes at the end of each file's name
+    unaided: Unaided | None = None  # where it is already worked out
 
 
 def add_export_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,17 +78,16 @@ def check_exports(paths: Sequence[Path], on_map: bool, cure: str) -> None:
             raise InputError(f"{path}: the flight has no place on the map; {cure}")
 
 
-def render(
-    args: argparse.Namespace, scenario: Scenario, route: Route, plan: Plan, tag: str = ""
-) -> tuple[Files, list[str]]:
-    """The content of every file asked for, and notes on them. `tag` goes at the end of each name."""
+def render(args: argparse.Namespace, flight: Flight) -> tuple[Files, list[str]]:
+    """The content of every file asked for, and notes on them."""
+    scenario, route, plan, tag, _ = flight
     fixed_wing, unserved = not can_stop(scenario.aircraft), dict(plan.unserved)
     reports = list(scenario.reports.values())
     plain = scenario.mission or flyable_mission(route, _ENDINGS[args.ending])
     unaided = None
     if not args.no_speeds and any(path.suffix.lower() in _MISSIONS for path in args.export):
-        with progress_bar("speeds") as bar:
-            unaided = unaided_flight(scenario, route, args.jerk, bar.update)
+        with Progress() as progress:
+            unaided = flight.unaided or unaided_flight(scenario, route, args.jerk, progress.advance_speeds)
     items = with_speeds(plain, unaided.steps, fixed_wing) if unaided else plain
     files: Files = {}
     for path in (path.with_stem(path.stem + tag) for path in args.export):

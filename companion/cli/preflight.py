@@ -1,14 +1,16 @@
 """What `plan` and `tour` say before a flight: the battery's answer, sorties, and the files written."""
 
 import argparse
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from companion.cli.flight_files import Files, render, write_exports
+from companion.cli.flight_files import Files, Flight, render, write_exports
 from companion.cli.output import print_table, printable
+from companion.cli.progress import Progress
 from companion.field.battery import Budget, budget
+from companion.field.expected import Expected, expected_flight
 from companion.field.sorties import MAX_SORTIES, Split, split
 from companion.model.geo import travel
 from companion.model.plan import Plan
@@ -78,33 +80,54 @@ class Preflight:
             print(printable(f"Wrote {path}"))
 
 
+def _expect(args: argparse.Namespace, scenario: Scenario, plan: Plan) -> Expected:
+    if scenario.route is None:
+        return Expected(scenario, plan)
+    with Progress() as progress:
+        return expected_flight(scenario, plan, args.jerk, progress.advance_speeds)
+
+
 def preflight(
     args: argparse.Namespace,
     scenario: Scenario,
     plan: Plan,
     inputs: Sequence[Path | None],
+    expected: Expected | None = None,
     only_nodes: bool = False,
 ) -> Preflight:
     """Writes the exports: of the whole flight if it fits, else of each sortie."""
-    total, notes = budget(scenario, plan), list(scenario.notes)
     route = scenario.route or _due_north(scenario.length_m)
-    parts = split(scenario, route, plan, only_nodes) if total.fits is False else None
-    flights = [("", scenario, plan)]
+    expected = expected or _expect(args, scenario, plan)
+    total, notes = budget(expected.scenario, expected.plan), list(scenario.notes)
+    if expected.scenario.aircraft != scenario.aircraft:
+        notes.append(
+            f"{(expected.plan.energy_j - plan.energy_j) / 3600:.1f} Wh of the route's energy is for "
+            f"ArduCopter's easing into ramps and corners, at a WPNAV_JERK of {args.jerk:g} (--jerk)"
+        )
+    parts = split(expected.scenario, route, expected.plan, only_nodes) if total.fits is False else None
+    flights = [Flight(scenario, route, expected.plan, "", expected.unaided)]
     if parts:
-        flights = [(f"-{n}", sortie.scenario, sortie.plan) for n, sortie in enumerate(parts.sorties, 1)]
-        if any(node.deadline_s is not None for node in scenario.nodes):
-            notes.append("deadlines are kept only in the first sortie")
-        if scenario.mission:
-            notes.append(
-                "sorties keep the mission's waypoints, holds and speeds, but none of its other items"
+        flights = [
+            Flight(
+                replace(s.scenario, aircraft=scenario.aircraft), s.scenario.route or route, s.plan, f"-{n}"
             )
+            for n, s in enumerate(parts.sorties, 1)
+        ]
+        notes += _sortie_notes(scenario)
     files: Files = {}
-    for tag, part, schedule in flights:
-        contents, warnings = render(args, part, part.route or route, schedule, tag)
+    for flight in flights:
+        contents, warnings = render(args, flight)
         files |= contents
         notes += warnings
     write_exports(files, inputs)
     return Preflight(total, parts, list(files), list(dict.fromkeys(notes)))
+
+
+def _sortie_notes(scenario: Scenario) -> Iterator[str]:
+    if any(node.deadline_s is not None for node in scenario.nodes):
+        yield "deadlines are kept only in the first sortie"
+    if scenario.mission:
+        yield "sorties keep the mission's waypoints, holds and speeds, but none of its other items"
 
 
 def _due_north(length_m: float) -> Route:

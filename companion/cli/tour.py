@@ -1,7 +1,6 @@
 """`companion tour`: a route through a field of nodes, with its schedule."""
 
 import argparse
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,9 +16,10 @@ from companion.cli.options import (
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json
 from companion.cli.plan_text import print_plan
 from companion.cli.preflight import preflight
-from companion.cli.progress import progress_bar
+from companion.cli.progress import Progress
 from companion.errors import InputError
-from companion.field.tour import ALGORITHMS, DEFAULT_MARGIN_M, Tour, on_map, plan_tour
+from companion.field.expected import expected_flight
+from companion.field.tour import ALGORITHMS, DEFAULT_MARGIN_M, on_map, plan_tour, rescheduled
 from companion.formats.aircraft import read_aircraft
 from companion.formats.field import read_field_scenario
 from companion.formats.positions import check_position, parse_pair
@@ -29,6 +29,7 @@ from companion.model.route import DEFAULT_HEIGHT_M
 from companion.model.scenario import FieldScenario
 
 EXAMPLE = "companion tour examples/field.json --export tour.waypoints --export tour.png"
+_OUT_OF_TIME = "the search ran out of time, so another run may differ; raise --time-budget"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,17 +70,26 @@ def run(args: argparse.Namespace) -> int:
     field = _field(args)
     check_exports(args.export, field.origin is not None, 'give --origin LAT,LON, or "origin" under "field"')
     try:
-        tour = _search(field, args)
+        with Progress(args.time_budget) as progress:
+            tour = plan_tour(field, args.algorithm, args.seed, args.margin, args.effort, progress.report)
+            line = on_map(field, tour)
+            expected = expected_flight(line, tour.plan, args.jerk, progress.advance_speeds)
     except InputError as error:
         raise InputError(f"{args.scenario or args.nodes}: {error}") from None
+    least = tour.plan
+    if expected.scenario.aircraft != field.aircraft:
+        tour = rescheduled(replace(field, aircraft=expected.scenario.aircraft), tour)
+    if progress.cut_short:
+        tour = replace(tour, plan=replace(tour.plan, warnings=[*tour.plan.warnings, _OUT_OF_TIME]))
     inputs = [args.scenario, args.nodes, args.aircraft]
     only_nodes = all(node.transfer_s for node in field.nodes)
-    answers = preflight(args, on_map(field, tour), tour.plan, inputs, only_nodes)
+    answers = preflight(args, line, least, inputs, expected, only_nodes)
     if args.json:
         own = {
             "path_m": tour.path_m,
             "length_m": tour.length_m,
             "order": tour.order,
+            "least_energy_j": least.energy_j,
             "algorithm": args.algorithm,
         }
         print_json({**tour.plan.document(), **own, "seed": args.seed, **answers.document()})
@@ -87,26 +97,6 @@ def run(args: argparse.Namespace) -> int:
         print_plan(tour.plan, len(field.nodes) + len(field.unreached))
         answers.show()
     return EXIT_DONE if answers.can_be_flown and not tour.plan.unserved else EXIT_PARTLY_DONE
-
-
-def _search(field: FieldScenario, args: argparse.Namespace) -> Tour:
-    """Each stage may run until its share of the budget is spent."""
-    started_s, cut_short = time.monotonic(), []
-    with progress_bar("order") as bar:
-
-        def progress(stage: str, done: float, stage_end: float) -> bool:
-            bar.set_description_str(stage, refresh=False)
-            bar.update(done - bar.n)
-            if time.monotonic() - started_s > stage_end * args.time_budget:
-                cut_short.append(stage)
-                return False
-            return True
-
-        tour = plan_tour(field, args.algorithm, args.seed, args.margin, args.effort, progress)
-    if not cut_short:
-        return tour
-    warning = "the search ran out of time, so another run may differ; raise --time-budget"
-    return replace(tour, plan=replace(tour.plan, warnings=[*tour.plan.warnings, warning]))
 
 
 def _field(args: argparse.Namespace) -> FieldScenario:

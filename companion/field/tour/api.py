@@ -59,8 +59,17 @@ def plan_tour(
         warnings.append(
             "the aircraft has no turn_radius_m, so corners are sharp; give one before flying this"
         )
+    if algorithm != "default" and (turn_radius_m(field.aircraft) or field.aircraft.max_accel_mps2):
+        warnings.append(f"{algorithm} gives only the path: its speeds ignore the aircraft's ramps and turns")
     unserved = [*tour.plan.unserved, *(Unserved(*miss) for miss in field.unreached.items())]
     return replace(tour, plan=replace(tour.plan, unserved=unserved, warnings=warnings))
+
+
+def rescheduled(field: FieldScenario, tour: Tour) -> Tour:
+    """The same path, with the speeds of this field's aircraft."""
+    schedule = plan(as_line(field, np.array([complex(*point) for point in tour.path_m])))
+    unserved = [*schedule.unserved, *(Unserved(*miss) for miss in field.unreached.items())]
+    return replace(tour, plan=replace(schedule, unserved=unserved, warnings=tour.plan.warnings))
 
 
 def _check(field: FieldScenario, algorithm: str) -> None:

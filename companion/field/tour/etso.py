@@ -39,6 +39,8 @@ def published_tour(field: FieldScenario, visits: Visits, algorithm: str, seed: i
         path, enter_m, leave_m = _adjusted(field, visits, enter_m, leave_m)
     if turn_radius_m(field.aircraft):
         return _rounded(field, visits, point_along(path, (enter_m + leave_m) / 2), seed)
+    if field.aircraft.max_accel_mps2:  # the paper's speeds change at once
+        return tour_along(field, without_repeats(path), visits)
     if algorithm == "tcs":  # each node has the radio from the last one's leaving to its own
         enter_m = np.maximum(enter_m, np.append(0.0, leave_m[:-1]))
     path = without_repeats(path)

@@ -19,12 +19,15 @@ from companion.schedule.legs import can_stop
 
 COPTER_JERK_MPS3 = 1.0  # ArduCopter's default WPNAV_JERK
 _COPTER_ACCEL_MPS2 = 2.5  # and WPNAV_ACCEL
+_LAG_S = 0.35  # what smoothing adds at each waypoint, as measured on ArduCopter 4.6.2
 _PLANE_ACCEL_MPS2 = 0.7
 _SLOWEST_MPS = 0.5  # anything slower is flown as a hold
 _TRIALS_PER_TURN = 400
 _MOST_WORK = 1_000_000  # trials times the steps and turns that each one goes through
 _MOST_MENDS = 60  # each halves what is missing
 _MISS_PRICE = 3.0  # of a second short or late, in seconds of hovering
+
+Advance = Callable[[float], bool]  # is told each further share of the search done; False ends it
 
 
 @dataclass(frozen=True)
@@ -42,12 +45,9 @@ def unaided_flight(
     scenario: Scenario,
     route: Route,
     jerk_mps3: float = COPTER_JERK_MPS3,
-    advance: Callable[[float], object] = lambda _: None,
+    advance: Advance = lambda _: True,
 ) -> Unaided:
-    """Speeds are over the ground for a copter, and through the air for a fixed wing.
-
-    `advance` is told each further share of the search that is done.
-    """
+    """Speeds are over the ground for a copter, and through the air for a fixed wing."""
     job, schedule = cautious(scenario)
     accel_mps2 = scenario.aircraft.max_accel_mps2
     if route.length_m <= 2 * SAME_PLACE_M:
@@ -60,7 +60,9 @@ def unaided_flight(
     slowing = [run._replace(speed_mps=max(run.speed_mps, _SLOWEST_MPS)) for run in merged(runs_of(schedule))]
     steps = _Search(copter, cruising).best([cruising, cut(slowing, route)], advance)
     outcome = copter.fly(steps)
-    return Unaided(steps, outcome.energy_j, outcome.duration_s, outcome.late_s > 0, sum(outcome.short_s.values()))
+    lag_s = _LAG_S * len(steps)
+    energy_j, duration_s = outcome.energy_j + lag_s * copter.hover_w, outcome.duration_s + lag_s
+    return Unaided(steps, energy_j, duration_s, outcome.late_s > 0, sum(outcome.short_s.values()))
 
 
 def _plane_steps(scenario: Scenario, schedule: Plan, route: Route, accel_mps2: float) -> list[Step]:
@@ -87,7 +89,7 @@ class _Search:
         self._copter, self._cruising, self._random = copter, cruising, Random(0)
         self._fixed_m = {step.end_m for step in cruising}
 
-    def best(self, seeds: Sequence[list[Step]], advance: Callable[[float], object]) -> list[Step]:
+    def best(self, seeds: Sequence[list[Step]], advance: Advance) -> list[Step]:
         turns = self._copter.turns
         mended = [self._mended(self._tidied(steps)) for steps in seeds]
         trials = min(_TRIALS_PER_TURN * len(turns), _MOST_WORK // (len(mended[0]) + len(turns))) // len(seeds)
@@ -99,10 +101,11 @@ class _Search:
         missed_s = sum(outcome.short_s.values()) + outcome.late_s
         return outcome.energy_j / self._copter.hover_w + _MISS_PRICE * missed_s
 
-    def _annealed(self, steps: list[Step], trials: int, tick: Callable[[], object]) -> list[Step]:
+    def _annealed(self, steps: list[Step], trials: int, tick: Callable[[], bool]) -> list[Step]:
         cost_s = self._cost_s(self._copter.fly(steps))
         for trial in range(trials):
-            tick()
+            if not tick():
+                break
             changed = self._tidied(self._changed(steps, self._random.choice(self._copter.turns)))
             if changed == steps:
                 continue
