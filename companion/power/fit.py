@@ -21,12 +21,13 @@ from companion.power.intervals import (
 )
 from companion.power.legs import BRIEF_S, Leg
 from companion.power.shapes import ConvexPolynomial, FixedWing, RotaryWing, Shape
-from companion.power.solver import Flight, Problem, Solution, reshaped, solve
+from companion.power.solver import Flight, Problem, Solution, other_starts, reshaped, solve
 
 MODELS = ("polynomial", "fixed-wing", "rotary-wing")
 HOVER_MPS = 2.0
 _MIN_STEADY_S, _AMPLE_S = 8.0, 60.0
 _SPARE_LEGS = 2  # beyond the number of unknowns, for the scatter to mean anything
+_FEW_FLIGHTS = 4  # more pin the curve down, and then each wind is found from calm
 
 
 @dataclass(frozen=True)
@@ -196,6 +197,8 @@ def _solved(problem: Problem, model: str, fixed_wing: bool, degree: int) -> tupl
     if not extra or spare < max(4, extra / 2):
         return calm, still
     windy = _best_shape(problem, model, fixed_wing, degree, None)
+    starts = other_starts(problem, windy) if len(problem.flights) <= _FEW_FLIGHTS else []
+    windy = min([windy, *(solve(problem, windy.shape, start) for start in starts)], key=problem.misfit_w)
     windy = _best_shape(problem, model, fixed_wing, degree, windy)  # convex over the airspeeds now found
     if model == "polynomial":  # they have moved once more
         windy = reshaped(problem, windy, _polynomial(windy.airspeed_mps, fixed_wing, degree))
@@ -216,7 +219,7 @@ def _best_shape(
     elif model == "rotary-wing":
         shapes = [RotaryWing(float(speed_mps)) for speed_mps in np.geomspace(2, 16, 43)]
     solutions = [solve(problem, shape, start) for shape in shapes]
-    return min(solutions, key=lambda solution: float(problem.weights @ np.abs(solution.residuals_w)))
+    return min(solutions, key=problem.misfit_w)
 
 
 def _polynomial(speeds_mps: Floats, fixed_wing: bool, degree: int) -> ConvexPolynomial:

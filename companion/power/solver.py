@@ -39,6 +39,9 @@ class Problem:
             air_mps[flight.legs] -= wind_mps
         return air_mps
 
+    def misfit_w(self, solution: "Solution") -> float:
+        return float(self.weights @ np.abs(solution.residuals_w))
+
     def calm(self) -> "Problem":
         return replace(self, flights=[Flight(flight.legs, np.zeros((2, 0))) for flight in self.flights])
 
@@ -69,6 +72,17 @@ def solve(problem: Problem, shape: Shape, start: Solution | None = None) -> Solu
         if np.abs(solution.residuals_w - before.residuals_w).max() < 1e-5 * problem.power_w.mean():
             break
     return solution
+
+
+def other_starts(problem: Problem, found: Solution) -> list[Solution]:
+    """From calm, a few legs can lead to a false wind. These are the likeliest others, one for all flights."""
+    trials = []
+    for speed_mps, angle in itertools.product((2, 4, 7), np.radians(range(0, 360, 30))):
+        wind_mps = speed_mps * np.array([math.cos(angle), math.sin(angle)])
+        winds_mps = np.array([flight.wind_axes @ (wind_mps @ flight.wind_axes) for flight in problem.flights])
+        trials.append(_at_winds(problem, found.shape, winds_mps, problem.weights))
+    likeliest = sorted(trials, key=problem.misfit_w)[:3]
+    return [trial for trial in likeliest if np.abs(trial.winds_mps - found.winds_mps).max() > 2]
 
 
 def reshaped(problem: Problem, solution: Solution, shape: Shape) -> Solution:

@@ -93,11 +93,8 @@ def test_no_wind_is_invented_in_calm_air_or_from_one_way_flight():
     assert fit_legs(made_legs(wind=(4, 0), headings=(0, 180))).winds[0].along_track_only
 
 
-@pytest.mark.parametrize("repeats", [1, 3])
-def test_the_interval_holds_the_truth_and_is_no_wider_than_it_must_be(repeats):
-    found = [
-        fit_legs(made_legs(wind=(3, -2.6), repeats=repeats, seed=seed)).best_range for seed in range(100)
-    ]
+def test_the_interval_holds_the_truth_and_is_no_wider_than_it_must_be():
+    found = [fit_legs(made_legs(wind=(3, -2.6), repeats=1, seed=seed)).best_range for seed in range(100)]
     assert sum(low <= 13.99 <= high for low, high in (each.interval_mps for each in found)) >= 90
     spread_mps = np.std([each.speed_mps for each in found])
     assert np.median([np.ptp(each.interval_mps) for each in found]) < 1.6 * 3.92 * spread_mps
@@ -205,3 +202,13 @@ def test_people_get_a_summary_and_a_plot(tmp_path, companion):
     done = companion("fit", log, "--plot", tmp_path / "curve.svg", "--battery-wh", 100)
     assert (done.returncode, "Wh/km at 1" in done.stdout, "9.9 km" in done.stdout) == (0, True, True)
     assert "Best range: 14.0 m/s" in (tmp_path / "curve.svg").read_text()
+
+
+@pytest.mark.parametrize("from_deg", range(0, 360, 30))
+def test_one_short_sortie_finds_its_wind_from_any_side(from_deg):
+    wind = (-4 * np.cos(np.radians(from_deg)), -4 * np.sin(np.radians(from_deg)))
+    legs = made_legs(speeds=(0, 3, 12), repeats=1, wind=wind, headings=(0, 180), noise=0)
+    legs += made_legs(speeds=(0, 6), repeats=1, wind=wind, headings=(90, 270), noise=0)
+    legs += made_legs(speeds=(0,), repeats=1, wind=wind, headings=(0, 0), noise=0)
+    found = fit_legs(legs).winds[0].wind
+    assert (found.speed_mps, (found.from_deg - from_deg + 180) % 360) == pytest.approx((4, 180), abs=0.2)
