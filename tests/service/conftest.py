@@ -24,7 +24,7 @@ def slowed(prepare):
     def fly(*more_nodes, node=SLOWING, **options):
         flight = prepare(node, *more_nodes, **options)
         flight.take_off()
-        flight.until(lambda: flight.north_m > 23)
+        flight.until(lambda: flight.north_m > node.stretches[0][0] + 3)
         flight.until_speed(0.3, 4)
         assert 0 < flight.stored_bytes() < flight.offered_bytes
         return flight

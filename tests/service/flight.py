@@ -39,7 +39,7 @@ CRUISE_MPS = 7.0  # the service's own top speed, so that motion shows who is in 
 HEIGHT_M = 3.0
 AIRCRAFT = Aircraft(PolynomialPower((390.95, -13.196, 0.0391, 0.07)), CRUISE_MPS)
 RETURN = MissionItem(0, Command.RETURN_TO_LAUNCH)
-SLOWING = Node("slow", ((20.0, 60.0),), 20.0)  # 2 m/s will do
+SLOWING = Node("slow", ((60.0, 100.0),), 20.0)  # 2 m/s will do
 HOLDING = Node("hold", ((22.0, 32.0),), 38.0)  # only a pause will do
 _WALL_LIMIT_S = 120.0
 _BROKER_LAG_S = 0.75
@@ -57,7 +57,7 @@ def mission(*items):
 
 
 class Flight:
-    """The route runs due north. A test that leaves the service running also checks that it has not died."""
+    """The route runs due north. Any call fails if the service has died by itself."""
 
     def __init__(self, folder, nodes, items=None, aircraft=AIRCRAFT, config=None, patch=None, **options):
         self.folder, self.wire = folder, Wire(folder / "serial")
@@ -148,9 +148,14 @@ class Flight:
 
     def until(self, done, limit_s=90.0):
         """Flies until `done()`, for `limit_s` of flight time at most."""
-        last = len(self.track) + 10 * limit_s
-        met = []
-        self._done = lambda: met.extend([True] * bool(done())) or met or len(self.track) > last
+        last, met = len(self.track) + 10 * limit_s, False
+
+        def over():
+            nonlocal met
+            met = done()
+            return met or len(self.track) > last
+
+        self._done = over
         self._runner.run(self._advance())
         assert met, f"not within {limit_s:g} s: {self.north_m:.0f} m north at {self.speed_mps:.1f} m/s"
 

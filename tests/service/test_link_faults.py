@@ -42,9 +42,11 @@ def test_a_pause_that_the_operator_made_while_the_link_was_out_is_left_alone(pau
 def test_after_an_autopilot_reboot_the_next_flight_fetches_the_rest(paused):
     flight = paused()
     flight.reboot_autopilot()
+    flight.real_time = True  # the service asks for its messages again by its own clock
     flight.until(lambda: "flight ended" in flight.log)
     before = len(flight.wire.commands)
-    flight.until(lambda: flight.log.count("autopilot: connected") == 2)
+    flight.until(lambda: "autopilot: connected" in flight.log.partition("has rebooted")[2])
+    flight.real_time = False
     assert len(flight.wire.commands) == before
     assert flight.stored_bytes() >= flight.acknowledged_bytes()
     flight.take_off()
@@ -54,7 +56,7 @@ def test_after_an_autopilot_reboot_the_next_flight_fetches_the_rest(paused):
 
 def test_a_mission_replaced_while_slowed_is_flown_within_its_own_speed(slowed, copter):
     flight = slowed(ardupilot=copter)
-    away = mission(waypoint(45, 45), speed_item(5.0), waypoint(45, 3000))
+    away = mission(waypoint(80, 35), speed_item(5.0), waypoint(80, 3000))
     flight.operate("upload", away)
     flight.until(lambda: flight.now.mission_seq == 4)
     flight.until_own_speed(5.0)
@@ -65,7 +67,7 @@ def test_a_mission_replaced_while_slowed_is_flown_within_its_own_speed(slowed, c
 
 
 def test_a_mission_replaced_while_paused_does_not_cost_the_node(paused, copter):
-    flight = paused(node=Node("hold", ((20.0, 36.0),), 70.0), ardupilot=copter)
+    flight = paused(node=Node("hold", ((20.0, 36.0),), 58.0), ardupilot=copter)
     flight.operate("upload", mission(waypoint(4000), waypoint(4000, 100)))
     flight.finish()
 
@@ -129,9 +131,10 @@ def test_message_rates_that_a_ground_station_keeps_resetting_are_asked_for_again
 
 def test_a_stalled_service_acts_on_the_present_not_on_its_backlog(slowed):
     """R10."""
-    flight = slowed(node=Node("short", ((20.0, 50.0),), 15.0))
+    flight = slowed()
     with flight.stalled():
-        flight.until(lambda: flight.north_m > 55)
+        flight.operate("change_speed", 10)  # all through its backlog, it would want to brake
+        flight.until(lambda: flight.north_m > 102)
         flight.operate("set_mode", "BRAKE")
         taken_s = flight.until_mode("BRAKE")
     flight.until(lambda: "not in AUTO" in flight.log.rpartition("engaged")[2], 30)
@@ -142,21 +145,22 @@ def test_a_stalled_service_acts_on_the_present_not_on_its_backlog(slowed):
     assert flight.stored_bytes() >= flight.acknowledged_bytes()
 
 
-@pytest.mark.parametrize("ignored", [1, 10_000], ids=["once", "always"])
-def test_a_node_is_served_although_accepted_speeds_are_ignored(prepare, ignored):
+@pytest.mark.parametrize("always", [False, True], ids=["once", "always"])
+def test_a_node_is_served_although_accepted_speeds_are_ignored(prepare, always):
     """R2 and R3. ArduCopter accepts 0.05 m/s and ignores it."""
     flight = prepare(Node("deaf", ((90.0, 140.0),), 20.0))
+    spoiled = []
 
     def spoil(message):
-        slowings = [sent for sent in flight.wire.since(0, SPEED) if sent.value < 5]
-        if is_command(message, SPEED) and (ignored > 1 or (message.param2 < 5 and len(slowings) == 1)):
+        if is_command(message, SPEED) and (always or (message.param2 < 5 and not spoiled)):
+            spoiled.append(message)
             return command_message(SPEED, 1, 0.05, -1)
         return message
 
     flight.wire.to_autopilot = spoil
     flight.take_off()
     flight.finish()
-    assert any(sent.value < 5 for sent in flight.wire.since(0, SPEED))
+    assert spoiled
 
 
 def test_a_node_is_served_by_an_autopilot_that_is_slow_to_change_speed(prepare):

@@ -25,8 +25,7 @@ def test_a_mode_change_ends_all_commands_and_auto_brings_them_back(held, copter)
 
 
 def test_no_command_is_sent_in_rtl_by_the_service_its_exit_or_release(slowed, copter):
-    flight = slowed(node=Node("far", ((20.0, 220.0),), 100.0), ardupilot=copter, parameters={"RTL_ALT": 300})
-    flight.until(lambda: flight.north_m > 70)
+    flight = slowed(node=Node("far", ((60.0, 260.0),), 100.0), ardupilot=copter, parameters={"RTL_ALT": 300})
     left = flight.config.memory_path.read_bytes()
     flight.operator.close()
     flight.meanwhile(set_mode_with_dronekit, flight.stage.aircraft.operator_url, "RTL", pace=2)
@@ -40,7 +39,7 @@ def test_no_command_is_sent_in_rtl_by_the_service_its_exit_or_release(slowed, co
 
 
 def test_no_command_is_sent_on_the_missions_own_return(prepare, copter):
-    flight = prepare(SLOWING, items=[waypoint(80), RETURN], ardupilot=copter, parameters={"RTL_ALT": 300})
+    flight = prepare(SLOWING, items=[waypoint(120), RETURN], ardupilot=copter, parameters={"RTL_ALT": 300})
     flight.take_off()
     flight.until(lambda: flight.now.mission_seq == 3)
     returning_s = flight.now.time_s
@@ -107,7 +106,7 @@ def test_a_stale_position_gets_the_speed_back_once(slowed):
     flight.fly(2)
     assert [sent.value for sent in flight.wire.since(stale_s, SPEED)] == [OWN_MPS]
     flight.wire.to_service, flight.real_time = None, False
-    flight.until(lambda: flight.north_m > 70)
+    flight.until(lambda: flight.north_m > 105)
     flight.until_own_speed(CRUISE_MPS)
 
 
