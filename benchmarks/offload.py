@@ -69,7 +69,8 @@ def _figures(plan: OffloadPlan) -> str:
     worst = max(found.excess for found in excesses(plan.problem, plan.solution))
     return (
         f"{plan.energy_j:.0f} J in {plan.duration_s:.1f} s at {_mean_mps(plan):.1f} m/s "
-        f"({speeds.min():.1f} to {speeds.max():.1f}), {len(plan.history) - 1} rounds, worst excess {worst:.0e}"
+        f"({speeds.min():.1f} to {speeds.max():.1f}), {len(plan.history) - 1} rounds, "
+        f"worst excess {worst:.0e}"
     )
 
 
