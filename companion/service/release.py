@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 from companion.control.controller import Controller
 from companion.control.engagement import RETURNING, State
@@ -60,8 +61,9 @@ class _Errand:
 
     async def run(self, timeout_s: float) -> Released:
         link = asyncio.create_task(self._link.run())
+        ends: list[asyncio.Future[Any]] = [link, self._result]
         try:
-            await asyncio.wait([link, self._result], timeout=timeout_s, return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait(ends, timeout=timeout_s, return_when=asyncio.FIRST_COMPLETED)
             if link.done():
                 link.result()
             return self._result.result() if self._result.done() else Released(False, self._trouble())
