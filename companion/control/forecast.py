@@ -150,7 +150,7 @@ class Workload:
 
     def steady_spares_s(self, speed_mps: float) -> Floats:
         """The time left in each range if the speed never changes."""
-        return self._ends_m / speed_mps - self._done_s(self._starts_m[None] / speed_mps)
+        return np.asarray(self._ends_m / speed_mps - self._done_s(self._starts_m[None] / speed_mps))
 
     def _done_s(self, enters_s: Floats) -> Floats:
         return np.asarray((enters_s[:, :, None] + self._work_s).max(axis=1) + self._computes_s)
