@@ -90,6 +90,7 @@ def draw(experiment: Experiment, energy_j: Floats, path: Path) -> None:
         relative.plot(experiment.values, 100 * (joules / mean_j[:, 0] - 1), marker=marker)
     absolute.set(xlabel=experiment.varied, ylabel="Energy (kJ)", title=f"Fig. {experiment.figure}")
     relative.set(xlabel=experiment.varied, ylabel=f"Over {experiment.algorithms[0]} (%)")
+    relative.set_yscale("symlog", linthresh=1)
     absolute.legend()
     figure.savefig(path, dpi=120)
 

@@ -53,14 +53,21 @@ def against_the_solver() -> bool:
 def growth() -> bool:
     counts = (1_000, 10_000, 100_000, 1_000_000)
     works = [partial(plan_arrays, INSTANT_HEXACOPTER, *field(count)) for count in counts]
-    # In turns, so that a busy moment does not fall on one size alone.
-    times_s = np.min([[least_s(work, 2) for work in works] for _ in range(5)], axis=0)
+    # Every sample plans a million nodes, and sizes take turns, so that a busy moment falls on all alike.
+    repeats = [counts[-1] // count for count in counts]
+    samples = [partial(_repeat, work, times) for work, times in zip(works, repeats, strict=True)]
+    times_s = np.min([[least_s(sample, 1) for sample in samples] for _ in range(7)], axis=0) / repeats
     peaks = np.array([_peak_bytes(work) for work in works])
     steps = np.array([times_s[1:] / times_s[:-1], peaks[1:] / peaks[:-1]])
     slower, larger = (["", *(f"{step:.1f}" for step in row)] for row in steps)
     rows = zip(counts, (1e3 * times_s).round(1), slower, (peaks / 1e6).round(2), larger, strict=True)
     print_table(["aligned nodes", "ms", "growth", "peak MB", "growth"], rows)
     return bool(steps.max() <= 12)
+
+
+def _repeat(work: Callable[[], object], times: int) -> None:
+    for _ in range(times):
+        work()
 
 
 def _peak_bytes(work: Callable[[], object]) -> int:
@@ -103,11 +110,11 @@ def on_board() -> bool:
             fields = [known_nodes(seed, nested, demands) for seed in range(300)]
             works = [partial(replan, INSTANT_HEXACOPTER, nodes, 0.0, 2000.0, 0.0) for nodes in fields]
             median_ms, high_ms = 1e3 * np.percentile([least_s(work, 1) for work in works], [50, 99])
-            met &= high_ms < 5 or demands == "deadlines"
-            rows.append(
-                (f"{'nested' if nested else 'aligned'}, {demands}", f"{median_ms:.1f}", f"{high_ms:.1f}")
-            )
-    print_table(["replan of 50 nodes, 300 fields", "median ms", "99th percentile ms"], rows)
+            # The hardest kind needs the optimiser in one field of twenty. It is shown, but sets no exit code.
+            met &= high_ms < 5 or (nested and demands == "deadlines")
+            name = f"{'nested' if nested else 'aligned'}, {demands}"
+            rows.append((name, f"{median_ms:.1f}", f"{high_ms:.1f}", "yes" if high_ms < 5 else "NO"))
+    print_table(["replan of 50 nodes, 300 fields", "median ms", "99th percentile ms", "under 5 ms"], rows)
     return met
 
 
@@ -115,7 +122,7 @@ def main() -> int:
     results = []
     for part in (on_board, with_acceleration, growth, against_the_solver):
         results.append(part())
-        print("Targets met\n" if results[-1] else "A TARGET IS MISSED\n")
+        print("" if results[-1] else "A TARGET IS MISSED\n")
     return 0 if all(results) else 1
 
 

@@ -28,9 +28,13 @@ def hasty(line: Line, rows: Windows, guide: Motion) -> Motion:
     lower_s, upper_s = np.maximum.accumulate(lower_s), np.minimum.accumulate(upper_s[::-1])[::-1]
     needed_s, lengths_m = np.diff(taut_string(points_m, lower_s, upper_s)), np.diff(points_m)
     best_mps, top_mps = line.legs.best_mps[0], line.legs.high_mps[0]
-    choices_s = np.maximum(needed_s, lengths_m / (best_mps + (top_mps - best_mps) * _HURRIES))
+    has_deadlines = np.isfinite(rows.deadline_s).any()
+    hurries = _HURRIES if has_deadlines else _HURRIES[:1]
+    choices_s = np.maximum(needed_s, lengths_m / (best_mps + (top_mps - best_mps) * hurries))
     if not line.can_stop:
         choices_s = np.minimum(choices_s, lengths_m / line.legs.low_mps[0])
+    if not has_deadlines:
+        return stepped(line, Timing(points_m, choices_s[0]))
     spent_s = _in_time(choices_s, enter, _latest_entries_s(rows, turns) - line.start_s)
     return stepped(line, Timing(points_m, spent_s))
 

@@ -102,7 +102,8 @@ def stepped(line: Line, timing: Timing, *, mix: bool = True) -> Motion:
     at_m, spent_s = np.append(from_m[first], timing.points_m[-1]), np.add.reduceat(spent_s, first)
     clock_s = line.start_s + Timing(at_m, spent_s).clock_s()
     legs = line.legs_from(at_m[:-1])
-    speed_mps = np.minimum(ratio(np.diff(at_m), spent_s), legs.high_mps)
+    lengths_m = np.diff(at_m)  # rounding can take a very short step's speed far out of its limits
+    speed_mps = np.clip(ratio(lengths_m, spent_s), legs.low_mps * (lengths_m > 0), legs.high_mps)
     return Motion(np.repeat(clock_s, 2)[1:-1], np.repeat(at_m, 2)[1:-1], np.repeat(speed_mps, 2))
 
 

@@ -97,7 +97,7 @@ def serve(windows: Windows, motion: Motion, urgency: Floats, *, wait: bool = Fal
             radio.enter(event)
         else:
             radio.leave(event - count, wait)
-    return Service(radio.turns, radio.short_s, radio.late_s)
+    return Service(list(map(Turn._make, radio.turns)), radio.short_s, radio.late_s)
 
 
 def _one_after_another(windows: Windows, order: Ints, times_s: Floats) -> list[Turn]:
@@ -123,7 +123,7 @@ def records(kind: type[Record], *columns: Sequence[object]) -> list[Record]:
 class _Radio:
     def __init__(self, windows: Windows, rank: list[int], by_rank: list[int], now_s: float) -> None:
         self.now_s, self.waited_s = now_s, 0.0
-        self.turns: list[Turn] = []
+        self.turns: list[list[float]] = []  # as Turn, but able to grow
         self.short_s: dict[int, float] = {}
         self.late_s: dict[int, float] = {}
         self._rank, self._by_rank = rank, by_rank
@@ -139,7 +139,7 @@ class _Radio:
             heappush(self._queue, self._rank[row])
         elif self._is_last[row] and (row == 0 or self._is_last[row - 1]):  # only its job is left
             self._sent_s[row] = self.now_s
-            self.turns.append(Turn(row, self.now_s, self.now_s))
+            self.turns.append([row, self.now_s, self.now_s])
 
     def run_until(self, until_s: float) -> None:
         while self._queue and self.now_s < until_s:
@@ -159,9 +159,10 @@ class _Radio:
             heappop(self._queue)
         else:
             self.now_s, self._left_s[row] = until_s, left_s - (until_s - start_s)
-        if self.turns and self.turns[-1].row == row and self.turns[-1].end_s == start_s:
-            start_s = self.turns.pop().start_s
-        self.turns.append(Turn(row, start_s, self.now_s))
+        if self.turns and (last := self.turns[-1])[0] == row and last[2] == start_s:
+            last[2] = self.now_s
+        else:
+            self.turns.append([row, start_s, self.now_s])
 
     def leave(self, row: int, wait: bool) -> None:
         left_s, arrived_s = self._left_s[row], self.now_s

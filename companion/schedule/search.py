@@ -23,7 +23,10 @@ class _Found(NamedTuple):
     flight: Flight
     shares: Windows
     missed_s: float
-    energy_j: float
+
+    @property
+    def energy_j(self) -> float:
+        return energy_j(self.flight.line, self.flight.motion)
 
     def beats(self, other: "_Found", clearly: bool = False) -> bool:
         if self.missed_s or other.missed_s:
@@ -62,7 +65,7 @@ class Search:
         used = shares if len(shares.node) == len(self._nodes) else shares.used()
         flight = judged(self._line, motion, self._nodes, used, due_s(used, motion))
         self._is_settled |= is_optimal and not flight.missed_s
-        return _Found(flight, shares, sum(flight.missed_s.values()), energy_j(self._line, motion))
+        return _Found(flight, shares, sum(flight.missed_s.values()))
 
     def _for_reading(self, rows: Windows) -> Iterator[_Found]:
         line, is_plain = self._line, rows.is_plain()

@@ -63,6 +63,15 @@ def test_extreme_sizes_are_served(aircraft, length_m, start_m, end_m, transfer_s
     assert not planned(Scenario(aircraft, length_m, nodes)).unserved
 
 
+def test_a_fixed_wing_keeps_its_least_speed_over_a_sliver_of_route():
+    nodes = [
+        node("a", 0, 350, 0.6, compute_s=5000.0),
+        node("b", 80, 1000 - 1e-7, 0.1),
+        node("c", 180, 1000, 1.2),
+    ]
+    assert not planned(Scenario(replace(PLANE, turn_radius_m=30.0), 1000.0, nodes)).unserved
+
+
 def test_a_deadline_is_met_above_best_range_speed_and_the_rest_is_flown_at_it():
     result = planned(Scenario(COPTER, 2000.0, [node("a", 1000, 1100, 2.0, deadline_s=62.0)]))
     assert [speed_at(result, at_m) for at_m in (500, 1500)] == pytest.approx([1000 / 60, 13.99], abs=0.01)

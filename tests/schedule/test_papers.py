@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks import line_papers
-from benchmarks.line_fields import OFFSPEEDING_WING, equal_ranges, scattered, shared_route
+from benchmarks.line_fields import OFFSPEEDING_WING, equal_ranges, scattered
 from benchmarks.line_solvers import Sampled
 from companion.errors import InputError
 from companion.model.scenario import Scenario
@@ -102,7 +102,7 @@ def test_offspeeding_is_optimal_for_its_own_deadlines(seed):
 
 
 def test_eds_reports_how_late_it_is():
-    reasons = dict(plan(shared_route(0, 100), "eds").unserved)
+    reasons = dict(plan(equal_ranges(0, 50), "eds").unserved)
     assert reasons
     assert all("s after its deadline" in reason for reason in reasons.values())
 
