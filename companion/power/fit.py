@@ -198,7 +198,9 @@ def _solved(problem: Problem, model: str, fixed_wing: bool, degree: int) -> tupl
         return calm, still
     windy = _best_shape(problem, model, fixed_wing, degree, None)
     starts = other_starts(problem, windy) if len(problem.flights) <= _FEW_FLIGHTS else []
-    windy = min([windy, *(solve(problem, windy.shape, start) for start in starts)], key=problem.misfit_w)
+    rival = min((solve(problem, windy.shape, start) for start in starts), key=problem.misfit_w, default=windy)
+    if problem.misfit_w(rival) < problem.misfit_w(windy) / 2:  # in noise, some start always gains a little
+        windy = rival
     windy = _best_shape(problem, model, fixed_wing, degree, windy)  # convex over the airspeeds now found
     if model == "polynomial":  # they have moved once more
         windy = reshaped(problem, windy, _polynomial(windy.airspeed_mps, fixed_wing, degree))

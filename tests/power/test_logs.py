@@ -207,6 +207,11 @@ def test_real_multirotor_logs_fit_and_admit_their_limits(shared, command, name, 
     assert "determined" not in (result["min_power_verdict"], result["best_range_verdict"])
 
 
+def test_no_wind_stretches_the_range_of_a_real_flat_curve(shared, command):
+    _, result = command("fit", shared / "real/logs/copter_auto_mission.tlog")
+    assert (result["winds"], result["speed_range_mps"]) == ([], pytest.approx([0, 6], abs=0.5))
+
+
 def test_the_real_plane_is_fitted_on_airspeed(shared, command):
     _, result = command("fit", shared / "real/logs/plane_windy_2018.tlog")
     assert result["power"]["model"] == "fixed-wing"
