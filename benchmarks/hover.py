@@ -5,6 +5,7 @@ Run: python -m benchmarks.hover. Times are CPU seconds. Exits 1 if a target is m
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from companion.field.hover.planner import plan_hover
 from companion.field.hover.problem import HoverProblem, Task
 
 EIGHT_POINTS = tuple((x, y) for y in (-25.0, 25.0) for x in (-37.5, -12.5, 12.5, 37.5))
-AS_PAPER = {"charging": "harvested", "propulsion_weight": 0.01, "count_flight": False}
+AS_PAPER: dict[str, Any] = {"charging": "harvested", "propulsion_weight": 0.01, "count_flight": False}
 
 
 def scattered(count: int, seed: int, cycles_per_bit: float = 1000.0) -> HoverProblem:
