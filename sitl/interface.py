@@ -78,6 +78,23 @@ def _require(what: str, value: float, low: float, high: float) -> None:
         raise InputError(f"The simulated aircraft's {what} is {value:g}. Give {low:g} to {high:g}.")
 
 
+@dataclass(frozen=True)
+class Sample:
+    """The aircraft at one moment. As an operator has it, a copter's airspeed is its ground speed."""
+
+    time_s: float  # the autopilot's boot clock, which starts again at a reboot
+    lat: float
+    lon: float
+    height_m: float  # above home
+    north_mps: float
+    east_mps: float
+    climb_mps: float
+    airspeed_mps: float
+    voltage_v: float
+    current_a: float
+    mission_seq: int
+
+
 class SimulationError(RuntimeError):
     """The simulated aircraft died, refused something or did not do it in time."""
 

@@ -6,7 +6,7 @@ from collections.abc import AsyncGenerator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from sitl.interface import Aircraft, AircraftSetup, SimulationError
+from sitl.interface import Aircraft, AircraftSetup, Sample, SimulationError
 from sitl.mavlink import AUTOPILOT, Codec, Message, command_message, mavlink, mode_name, source
 from sitl.ports import address
 
@@ -15,18 +15,9 @@ _STREAMED = ("SYSTEM_TIME", "SIM_STATE", "SYS_STATUS", "MISSION_CURRENT")
 
 
 @dataclass(frozen=True)
-class Truth:
-    time_s: float  # the autopilot's boot clock, which starts again at a reboot
-    lat: float
-    lon: float
-    height_m: float  # above home
-    north_mps: float
-    east_mps: float
-    climb_mps: float
-    airspeed_mps: float  # horizontal, against the setup's wind
-    voltage_v: float
-    current_a: float
-    mission_seq: int
+class Truth(Sample):
+    """Its airspeed is horizontal, against the setup's wind."""
+
     armed: bool
     mode: str
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Protocol, Self
 
 from hw.mission import Command, MissionItem
-from sitl.interface import SimulationError
+from sitl.interface import Sample, SimulationError
 from sitl.mavlink import (
     AUTOPILOT,
     Codec,
@@ -38,21 +38,6 @@ _OUT_OF_SEQUENCE = mavlink.MAV_MISSION_INVALID_SEQUENCE
 _SLOW_STREAMS = ("SYS_STATUS", "VFR_HUD", "MISSION_CURRENT")
 
 
-@dataclass(frozen=True)
-class Sample:
-    """One position report of the autopilot's, with the latest of its other readings."""
-
-    time_s: float
-    lat: float
-    lon: float
-    height_m: float  # above home
-    north_mps: float
-    east_mps: float
-    climb_mps: float
-    airspeed_mps: float  # as VFR_HUD has it: a copter without a sensor reports ground speed
-    voltage_v: float
-    current_a: float
-    mission_seq: int
 
     @property
     def speed_mps(self) -> float:

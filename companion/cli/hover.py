@@ -8,6 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 from companion.cli.edge_output import Outcome, add_shared_arguments, check_exports, finish
+from companion.cli.options import add_algorithm_argument
 from companion.cli.output import print_table
 from companion.errors import InputError
 from companion.field.hover import export
@@ -22,13 +23,8 @@ _MOST_ROWS = 30
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared_arguments(parser)
-    parser.add_argument(
-        "--algorithm",
-        default="default",
-        type=str.lower,
-        choices=ALGORITHMS,
-        metavar="NAME",
-        help="; ".join(f"{name}: {what}" for name, what in ALGORITHMS.items()),
+    add_algorithm_argument(
+        parser, ALGORITHMS, "; ".join(f"{name}: {what}" for name, what in ALGORITHMS.items())
     )
     parser.add_argument(
         "--charging",

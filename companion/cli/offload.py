@@ -8,7 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 from companion.cli.edge_output import Outcome, add_shared_arguments, check_exports, finish
-from companion.cli.options import positive
+from companion.cli.options import add_algorithm_argument, positive
 from companion.cli.output import print_table, printable
 from companion.errors import InputError
 from companion.field.offload import bounds, export
@@ -28,12 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--objective", type=str.lower, choices=("energy", "time"), default="energy", help="default energy"
     )
-    parser.add_argument(
-        "--algorithm",
-        type=str.lower,
-        choices=("default", "paper"),
-        default="default",
-        help="paper: velocities and durations strictly in turn, as in Algorithms 2 and 3",
+    add_algorithm_argument(
+        parser,
+        ("default", "paper"),
+        "default; or paper: velocities and durations strictly in turn, as in Algorithms 2 and 3",
     )
     parser.add_argument(
         "--segments", type=int, metavar="N", help="of the path (default 200); fewer are quicker"

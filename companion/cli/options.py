@@ -1,6 +1,7 @@
 """Options that the ground commands share."""
 
 import argparse
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,6 +27,14 @@ def positive(text: str) -> float:
     if (value := not_negative(text)) == 0:
         raise argparse.ArgumentTypeError("give a number above 0")
     return value
+
+
+def add_algorithm_argument(
+    parser: argparse.ArgumentParser, names: Collection[str], about: str = "one of %(choices)s"
+) -> None:
+    parser.add_argument(
+        "--algorithm", default="default", type=str.lower, choices=names, metavar="NAME", help=about
+    )
 
 
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:

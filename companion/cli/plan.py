@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from companion.cli.flight_files import PICTURES, write_exports
+from companion.cli.options import add_algorithm_argument
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
 from companion.cli.plan_mission import (
     add_mission_arguments,
@@ -25,14 +26,7 @@ EXAMPLE = "companion plan examples/line.json --compare --plot plan.png"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", type=Path, nargs="?", metavar="SCENARIO", help="a scenario file (JSON)")
-    parser.add_argument(
-        "--algorithm",
-        default="default",
-        type=str.lower,
-        choices=ALGORITHMS,
-        metavar="NAME",
-        help="one of %(choices)s",
-    )
+    add_algorithm_argument(parser, ALGORITHMS)
     parser.add_argument("--compare", action="store_true", help="also tabulate every algorithm")
     parser.add_argument(
         "--plot",

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from companion.cli.flight_files import add_export_arguments, check_exports
 from companion.cli.options import (
+    add_algorithm_argument,
     add_job_arguments,
     nodes_option,
     not_negative,
@@ -34,14 +35,7 @@ _OUT_OF_TIME = "the search ran out of time, so another run may differ; raise --t
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", type=Path, nargs="?", metavar="SCENARIO", help="a field scenario (JSON)")
-    parser.add_argument(
-        "--algorithm",
-        default="default",
-        type=str.lower,
-        choices=ALGORITHMS,
-        metavar="NAME",
-        help="one of %(choices)s",
-    )
+    add_algorithm_argument(parser, ALGORITHMS)
     parser.add_argument(
         "--seed", type=lambda text: int(not_negative(text)), default=0, metavar="N", help="default 0"
     )
