@@ -94,6 +94,10 @@ class Sample:
     current_a: float
     mission_seq: int
 
+    @property
+    def speed_mps(self) -> float:
+        return math.hypot(self.north_mps, self.east_mps)
+
 
 class SimulationError(RuntimeError):
     """The simulated aircraft died, refused something or did not do it in time."""

@@ -10,7 +10,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Protocol, Self
 
 from hw.mission import Command, MissionItem
@@ -36,12 +35,6 @@ _LEAST_ANSWER_WALL_S = 1.0  # at a high speedup, simulated seconds pass while a 
 _TRIES = 5
 _OUT_OF_SEQUENCE = mavlink.MAV_MISSION_INVALID_SEQUENCE
 _SLOW_STREAMS = ("SYS_STATUS", "VFR_HUD", "MISSION_CURRENT")
-
-
-
-    @property
-    def speed_mps(self) -> float:
-        return math.hypot(self.north_mps, self.east_mps)
 
 
 class Operator:
