@@ -2,6 +2,8 @@
 
 from random import Random
 
+import numpy as np
+
 from companion.field.tour.anneal import annealed_order
 from companion.model.power import Floats
 
@@ -10,4 +12,5 @@ _MOST_ANNEALED = 300  # more points are only quenched, which is ten times quicke
 
 def visiting_order(start_m: tuple[float, float], end_m: tuple[float, float], points_m: Floats) -> list[int]:
     anneal = len(points_m) <= _MOST_ANNEALED
-    return annealed_order(complex(*start_m), complex(*end_m), points_m @ [1, 1j], Random(0), lambda _: anneal)
+    stops = np.asarray(points_m @ [1, 1j], dtype=np.complex128)
+    return annealed_order(complex(*start_m), complex(*end_m), stops, Random(0), lambda _: anneal)

@@ -48,7 +48,7 @@ def retime(program: Program, problem: OffloadProblem, pinned: bool) -> Motion:
     stretch = cp.Variable(count)
 
     def least(at: Solution) -> Floats:
-        by_accel = np.hypot(*at.accelerations_mps2.T) / problem.max_accel_mps2
+        by_accel: Floats = np.hypot(*at.accelerations_mps2.T) / problem.max_accel_mps2
         return np.minimum(np.maximum(by_accel, _SHORTEST_SHARE * at.durations_s.mean() / at.durations_s), 1)
 
     program.require(stretch >= program.given((count,), least), stretch <= _MAX_STRETCH)
@@ -107,7 +107,7 @@ def _steered_propulsion(
         return (at.velocities_mps[:-1] + at.velocities_mps[1:]) / 2 / unit_mps
 
     def speeds(at: Solution) -> Floats:
-        return np.hypot(*middle(at).T)
+        return np.asarray(np.hypot(*middle(at).T))
 
     above, inverse, bend = (cp.Variable(count) for _ in range(3))
     mean, turn = (pace[:-1] + pace[1:]) / 2, pace[1:] - pace[:-1]

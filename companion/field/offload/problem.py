@@ -80,7 +80,7 @@ class Solution:
 
     @property
     def speeds_mps(self) -> Floats:
-        return np.hypot(*self.velocities_mps.T)
+        return np.asarray(np.hypot(*self.velocities_mps.T))
 
     @property
     def accelerations_mps2(self) -> Floats:

@@ -50,7 +50,7 @@ class Touching:
     def __init__(
         self, start: complex, end: complex, centres: Points, radii_m: Floats, random: Random
     ) -> None:
-        self._ends, self._centres, self._radii_m, self._random = (start, end), centres, radii_m, random
+        self._ends, self._centres, self._random = (start, end), centres, random
         self._discs = list(zip(centres.tolist(), radii_m.tolist(), strict=True))
         self._reach_m = radii_m + TINY_M + 1e-15 * np.abs(centres)
 

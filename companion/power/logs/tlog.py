@@ -13,7 +13,7 @@ from companion.power.logs.frames import Block, Bytes, Damage, blocks, linked
 from companion.power.logs.track import Integers, Numbers, ReadOptions, Recorder, Records, Track, battery_power
 
 STAMP_BYTES = 8
-MAGIC_1, MAGIC_2 = 0xFE, 0xFD
+MAGIC_2 = 0xFD  # MAVLink 1 frames begin with the next value
 _NO_AUTOPILOT = 8
 _FIXED_WING_TYPES = (1, *range(19, 26))  # with the VTOLs
 _UNKNOWN_MV = 65535
