@@ -14,7 +14,7 @@ from companion.schedule import plan
 from companion.schedule.legs import can_stop
 
 MOST_LEGS_AND_NODES = 5000
-_CAUTION_S = 0.5  # what the service spends on a node beyond a mission made in advance, as measured
+_CAUTION_S = 0.25  # what the service spends on a node beyond a mission made in advance, as measured
 _CLOSE = 0.005
 _TRIALS = 4
 
