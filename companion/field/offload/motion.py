@@ -48,8 +48,8 @@ def retime(program: Program, problem: OffloadProblem, pinned: bool) -> Motion:
     stretch = cp.Variable(count)
 
     def least(at: Solution) -> Floats:
-        by_accel: Floats = np.hypot(*at.accelerations_mps2.T) / problem.max_accel_mps2
-        return np.minimum(np.maximum(by_accel, _SHORTEST_SHARE * at.durations_s.mean() / at.durations_s), 1)
+        by_accel = np.hypot(*at.accelerations_mps2.T) / problem.max_accel_mps2
+        return np.asarray(np.clip(by_accel, _SHORTEST_SHARE * at.durations_s.mean() / at.durations_s, 1))
 
     program.require(stretch >= program.given((count,), least), stretch <= _MAX_STRETCH)
     extra = cp.vstack([stretch - 1] * 2).T
