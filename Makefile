@@ -8,8 +8,9 @@ setup: .venv/.test
 demo: .venv/.onboard
 	@$(BIN)/companion-sitl fly --out out/demo
 
+test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
