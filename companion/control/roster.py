@@ -15,6 +15,8 @@ MAX_CONTACTS = 10_000
 _MAX_DEMANDS = 50
 _HANDOVER_S = 0.3
 _UNPROVEN_SHARE = 0.4  # of its claimed rate, until some node has been measured
+_SOUND_SHARE = 0.9
+_MOST_IN_HAND_S = 4.0  # leaves room to stop, however often a lossy link drops the last chunk
 _SILENT = "it sent nothing when granted the channel"
 
 
@@ -122,6 +124,7 @@ class Roster:
         if not stretches:
             return None
         likely_s = cautious_s = report.bytes_waiting / report.rate_bytes_per_s
+        in_hand_s = self._unsteady_s
         if report.bytes_waiting and not as_printed:
             allowed_s = settings.node_limit_s - contact.held_s
             shares = [*self._shares, *filter(None, (other.rate_share for other in self.near.values()))]
@@ -129,12 +132,14 @@ class Roster:
             likely_s = min(contact.transfer_s(min(max(shares, default=1), 1)), allowed_s)
             cautious_s = min(contact.transfer_s(min(1, *shares) if shares else _UNPROVEN_SHARE), allowed_s)
             cautious_s += waiting_s
+            doubt = min(10 * (_SOUND_SHARE - min(shares, default=1)), 1.0)
+            in_hand_s = max(in_hand_s, doubt * _MOST_IN_HAND_S)
         compute_s = min(report.compute_s, settings.node_limit_s)
         if not report.bytes_waiting:
             compute_s = max(compute_s - contact.computed_s, 0.3)
         deadline_s = None if report.deadline_s is None else start_s + report.deadline_s
         node = Node(report.id, tuple(stretches), likely_s, compute_s, deadline_s, report.priority)
-        return Demand(node, cautious_s, self._unsteady_s)
+        return Demand(node, cautious_s, in_hand_s)
 
     def _doubt_range(self, contact: Contact, fix: Fix) -> None:
         """A node that is heard but delivers nothing may reach less far than it says: go nearer."""

@@ -109,3 +109,11 @@ def test_ranges_shorter_than_expected_are_served(seed):
     starts_m = [draw(0, 380) for _ in range(4)]
     nodes = [(start_m, start_m + draw(8, 18), draw(1, 8)) for start_m in starts_m]
     assert Bench(line(400, *nodes)).fly().unfinished == []
+
+
+@pytest.mark.parametrize("end_m", [180, 220, 260])
+def test_a_lossy_link_may_drop_the_last_chunk_for_seconds(end_m):
+    bench = Bench(line(500, (150, end_m, 15)), jitter=0.2)
+    bench.fly(lambda: bench.left_bytes["n1"] <= 800).shares["n1"] = 0.0
+    bench.wait(6).shares["n1"] = 1.0
+    assert bench.fly().unfinished == []
