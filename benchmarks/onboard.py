@@ -59,9 +59,15 @@ async def _serve_timed(config: Path) -> None:
         arrived_s = time.perf_counter()
         receive(self, topic, payload)
 
+    def tell_when_idle(time_s: float) -> None:
+        if service.collector.busy:
+            asyncio.get_running_loop().call_later(0.001, tell_when_idle, time_s)
+        else:
+            print(time_s, flush=True)
+
     def watch(event: Event, actions: list[Action]) -> None:
         if isinstance(event, Fix):
-            print(event.time_s, flush=True)
+            tell_when_idle(event.time_s)
         elif any(isinstance(action, Note) and action.kind == "heard" for action in actions):
             latencies_ms.append(1e3 * (time.perf_counter() - arrived_s))
 
@@ -117,6 +123,8 @@ async def _idle(world, stage) -> None:
 
 
 async def _long(world, stage) -> None:
+    from sitl.nodes import check_store
+
     words = [sys.executable, "-m", "benchmarks.onboard", stage.config.path]
     service = await asyncio.create_subprocess_exec(*words, stdout=subprocess.PIPE)
     resident_mb: list[float] = []
@@ -127,13 +135,13 @@ async def _long(world, stage) -> None:
         async for line in service.stdout:
             if line.startswith(b"["):
                 return json.loads(line)
-            heard[0] = float(line)
+            heard[0] = max(heard[0], float(line))
         raise SystemExit("the service failed")
 
     async def settle(truth) -> None:
         for _ in range(250 * (truth.armed and not ended.is_set())):
             await asyncio.sleep(0.002)
-            if heard[0] >= truth.time_s - 0.15:
+            if heard[0] >= truth.time_s - 0.15 and stage.radio.aircraft_time_s >= truth.time_s - 0.75:
                 break
         if stage.meter.flown_m >= (len(resident_mb) + 1) * _LONG_M / 10 - 1 and not ended.is_set():
             resident_mb.append(_resident_mb(service.pid))
@@ -149,7 +157,7 @@ async def _long(world, stage) -> None:
         latencies_ms = await listening
         await service.wait()
         moving.cancel()
-    served = sum(node.acknowledged_s is not None for node in stage.nodes)
+    served = sum(check_store(stage.config.store_path, stage.nodes).values())
     print(f"{_LONG_M / 1e3:.0f} km, {served} of {len(stage.nodes)} nodes served")
     print("resident MB after each tenth:", *(f"{mb:.1f}" for mb in resident_mb))
     median_ms, high_ms = np.percentile(latencies_ms, [50, 99])
