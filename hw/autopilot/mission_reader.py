@@ -69,12 +69,12 @@ class MissionReader:
         self._current = message.seq
         if message.mission_state != mavlink.MISSION_STATE_UNKNOWN:  # else the total is not filled in
             if self._total not in (None, message.total):
-                self.changed()
+                self._uploaded()
             self._total = message.total
 
     def on_text(self, message: Message) -> None:
         if message.text.startswith(_CHANGE_TEXTS):
-            self.changed()
+            self._uploaded()
 
     def on_ack(self, message: Message) -> None:
         """A refusal to us means an upload or a shorter mission; a yes to another, a finished upload."""
@@ -105,6 +105,11 @@ class MissionReader:
         elif self._count is not None and item.seq < self._asked and item.seq not in self._pass:
             self._pass[item.seq] = item
             self._continue_pass(self._count)
+
+    def _uploaded(self) -> None:
+        """Read again at once, even if we were refused a moment ago: the aircraft flies on meanwhile."""
+        self.changed()
+        self._retry = Every(RETRY_S)
 
     def _compare(self, items: tuple[MissionItem, ...], item: MissionItem) -> None:
         if item.seq >= len(items) or item == items[item.seq]:
