@@ -6,15 +6,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from companion.cli.flight_files import PICTURES, Files, write_exports
+from companion.cli.exports import (
+    MISSIONS,
+    PICTURES,
+    Files,
+    add_export_option,
+    check_paths,
+    refuse_off_the_map,
+    size_notes,
+    write_exports,
+)
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
-from companion.errors import InputError
 from companion.formats.edge import EdgeScenario
 from companion.formats.mission_files import mission_text
 from hw.mission import MissionItem
 
-_MISSIONS = (".waypoints", ".plan")
-_MOST_ITEMS = 650
 _MOST_LINES = 20
 _NEAR_MPS = 0.5
 _ROOM = {"AIRSPEED_MIN": " or less", "AIRSPEED_MAX": " or more"}
@@ -38,27 +44,15 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", type=Path, metavar="SCENARIO", help="a field scenario (JSON)")
     parser.add_argument("--aircraft", type=Path, metavar="FILE", help="in place of the scenario's aircraft")
     parser.add_argument("--compare", action="store_true", help="also plan the paper's baselines")
-    parser.add_argument(
-        "--export",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="a mission (.waypoints, .plan), the nodes' timetable (.csv) or plots (.png, .svg, .pdf); may be "
-        "repeated",
+    add_export_option(
+        parser, "a mission (.waypoints, .plan), the nodes' timetable (.csv) or plots (.png, .svg, .pdf)"
     )
 
 
 def check_exports(paths: Sequence[Path], scenario: EdgeScenario[Any]) -> None:
-    """Before any long work."""
-    suffixes = (*_MISSIONS, ".csv", *PICTURES)
-    for path in paths:
-        if path.suffix.lower() not in suffixes:
-            raise InputError(f"{path}: cannot export this kind; end its name in one of {', '.join(suffixes)}")
-        if not path.parent.is_dir() or path.is_dir():
-            raise InputError(f"{path}: cannot be written; give a file in a folder that exists")
-        if path.suffix.lower() in _MISSIONS and scenario.origin is None:
-            raise InputError(f'{path}: the flight has no place on the map; give "field" an "origin"')
+    check_paths(paths, (*MISSIONS, ".csv", *PICTURES))
+    if scenario.origin is None:
+        refuse_off_the_map(paths, MISSIONS, 'give "field" an "origin"')
 
 
 def finish(args: argparse.Namespace, scenario: EdgeScenario[Any], outcome: Outcome, fixed_wing: bool) -> int:
@@ -67,7 +61,7 @@ def finish(args: argparse.Namespace, scenario: EdgeScenario[Any], outcome: Outco
     items: Sequence[MissionItem] = ()
     for path in args.export:
         suffix = path.suffix.lower()
-        if suffix in _MISSIONS and scenario.origin:
+        if suffix in MISSIONS and scenario.origin:
             items = outcome.mission(scenario.origin)
             files[path] = mission_text(path, items, fixed_wing)
         else:
@@ -75,10 +69,7 @@ def finish(args: argparse.Namespace, scenario: EdgeScenario[Any], outcome: Outco
     write_exports(files, scenario.inputs)
 
     aircraft, warnings = scenario.aircraft, [*scenario.notes, *outcome.warnings]
-    if len(items) > _MOST_ITEMS:
-        warnings.append(
-            f"the mission has {len(items)} items; many flight controllers hold about {_MOST_ITEMS}"
-        )
+    warnings += size_notes("the mission", items)
     low_mps, high_mps = aircraft.speed_range_mps or outcome.speeds_mps
     if outcome.speeds_mps[0] < low_mps - _NEAR_MPS or outcome.speeds_mps[1] > high_mps + _NEAR_MPS:
         warnings.append(

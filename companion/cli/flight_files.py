@@ -1,19 +1,25 @@
-"""`--export`, as `plan` and `tour` share it."""
+"""The files that `plan` and `tour` export."""
 
 import argparse
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from companion.cli.exports import (
+    MISSIONS,
+    PICTURES,
+    Files,
+    add_export_option,
+    check_paths,
+    refuse_off_the_map,
+    size_notes,
+)
 from companion.cli.options import positive
 from companion.cli.progress import Progress
-from companion.errors import InputError
 from companion.field.unaided import COPTER_JERK_MPS3, Unaided, unaided_flight
-from companion.formats.aircraft import aircraft_document
-from companion.formats.files import write_whole
-from companion.formats.map_files import geojson_text, kml_text, node_fields
+from companion.formats.map_files import geojson_text, kml_text
 from companion.formats.mission_files import mission_text
+from companion.formats.scenario import scenario_text
 from companion.formats.speed_items import with_speeds
 from companion.model.mission import JUMPS, flyable_mission
 from companion.model.plan import Plan
@@ -22,13 +28,8 @@ from companion.model.scenario import Scenario
 from companion.schedule.legs import can_stop
 from hw.mission import Command, MissionItem
 
-PICTURES = (".png", ".svg", ".pdf")
-_MISSIONS = (".waypoints", ".plan")
-_SUFFIXES = (*_MISSIONS, ".kml", ".geojson", ".json", *PICTURES)
+_ON_MAP = (*MISSIONS, ".kml", ".geojson", ".json")
 _ENDINGS = {"rtl": Command.RETURN_TO_LAUNCH, "land": Command.LAND, "hold": None}
-_MOST_ITEMS = 650  # what a flight controller without mission storage on its card holds
-
-Files = dict[Path, str | bytes]
 
 
 class Flight(NamedTuple):
@@ -41,14 +42,10 @@ class Flight(NamedTuple):
 
 def add_export_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("files out")
-    group.add_argument(
-        "--export",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="a mission (.waypoints, .plan), a map (.kml, .geojson, .png, .svg, .pdf) or a scenario with "
-        "its mission (.json); may be repeated",
+    add_export_option(
+        group,
+        "a mission (.waypoints, .plan), a map (.kml, .geojson, .png, .svg, .pdf) or a scenario with its "
+        "mission (.json)",
     )
     group.add_argument(
         "--no-speeds", action="store_true", help="leave speed items out, for a flight with the service"
@@ -66,16 +63,9 @@ def add_export_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def check_exports(paths: Sequence[Path], on_map: bool, cure: str) -> None:
-    """Before any long work."""
-    for path in paths:
-        if path.suffix.lower() not in _SUFFIXES:
-            raise InputError(
-                f"{path}: cannot export this kind; end its name in one of {', '.join(_SUFFIXES)}"
-            )
-        if not path.parent.is_dir() or path.is_dir():
-            raise InputError(f"{path}: cannot be written; give a file in a folder that exists")
-        if not on_map and path.suffix.lower() not in PICTURES:
-            raise InputError(f"{path}: the flight has no place on the map; {cure}")
+    check_paths(paths, (*_ON_MAP, *PICTURES))
+    if not on_map:
+        refuse_off_the_map(paths, _ON_MAP, cure)
 
 
 def render(args: argparse.Namespace, flight: Flight) -> tuple[Files, list[str]]:
@@ -85,19 +75,19 @@ def render(args: argparse.Namespace, flight: Flight) -> tuple[Files, list[str]]:
     reports = list(scenario.reports.values())
     plain = scenario.mission or flyable_mission(route, _ENDINGS[args.ending])
     unaided = None
-    if not args.no_speeds and any(path.suffix.lower() in _MISSIONS for path in args.export):
+    if not args.no_speeds and any(path.suffix.lower() in MISSIONS for path in args.export):
         with Progress() as progress:
             unaided = flight.unaided or unaided_flight(scenario, route, args.jerk, progress.advance_speeds)
     items = with_speeds(plain, unaided.steps, fixed_wing) if unaided else plain
     files: Files = {}
     for path in (path.with_stem(path.stem + tag) for path in args.export):
         suffix = path.suffix.lower()
-        if suffix in _MISSIONS:
+        if suffix in MISSIONS:
             files[path] = mission_text(path, items, fixed_wing)
         elif suffix == ".json":
             mission = path.with_suffix(".route.waypoints")
             files[mission] = mission_text(mission, scenario.mission or flyable_mission(route), fixed_wing)
-            files[path] = _scenario_text(scenario, mission.name)
+            files[path] = scenario_text(scenario, mission.name)
         elif suffix in PICTURES:
             from companion.report.route_map import route_map  # matplotlib is slow to import, and an extra
 
@@ -105,14 +95,6 @@ def render(args: argparse.Namespace, flight: Flight) -> tuple[Files, list[str]]:
         else:
             files[path] = (kml_text if suffix == ".kml" else geojson_text)(route, reports, unserved)
     return files, _notes(scenario, items, unaided, tag) if unaided else []
-
-
-def write_exports(files: Files, inputs: Sequence[Path | None]) -> None:
-    for path in files:
-        if path.exists() and any(source and path.samefile(source) for source in inputs):
-            raise InputError(f"{path}: this is one of the inputs; export under another name")
-    for path, content in files.items():
-        write_whole(path, content)
 
 
 def _notes(scenario: Scenario, items: Sequence[MissionItem], unaided: Unaided, tag: str) -> list[str]:
@@ -127,30 +109,9 @@ def _notes(scenario: Scenario, items: Sequence[MissionItem], unaided: Unaided, t
         notes.append(f"{name} is slower than the plan, and may miss deadlines")
     if unaided.short_s:
         notes.append(f"{name} leaves nodes {unaided.short_s:.1f} s short; fly it with the service")
-    if len(items) > _MOST_ITEMS:
-        notes.append(f"{name} has {len(items)} items; many flight controllers hold about {_MOST_ITEMS}")
+    notes += size_notes(name, items)
     if commands & JUMPS:
         notes.append(f"{name} has its jumps written out, an endless one once")
     if Command.SPLINE_WAYPOINT in commands:
         notes.append("speeds and added waypoints are worked out for straight legs, not for splines")
     return notes
-
-
-def _scenario_text(scenario: Scenario, mission: str) -> str:
-    nodes = []
-    for node in scenario.nodes:
-        if report := scenario.reports.get(node.id):
-            waiting = {"bytes": round(node.transfer_s * report.rate_bytes_per_s)}
-            nodes.append({**node_fields(report), "lat": report.site.lat, "lon": report.site.lon, **waiting})
-        else:
-            fields = ("id", "stretches", "transfer_s", "compute_s", "deadline_s", "priority")
-            nodes.append({name: getattr(node, name) for name in fields if getattr(node, name) is not None})
-    document = {
-        "version": 1,
-        "aircraft": aircraft_document(scenario.aircraft),
-        "route": {"file": mission},
-        "wind": vars(scenario.wind),
-        "radio": {"beacon_lead_m": scenario.beacon_lead_m},
-        "nodes": nodes,
-    }
-    return json.dumps(document, indent=1, allow_nan=False) + "\n"

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from companion.cli.flight_files import PICTURES, write_exports
+from companion.cli.exports import PICTURES, write_exports
 from companion.cli.options import add_algorithm_argument
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
 from companion.cli.plan_mission import (

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from companion.cli.flight_files import Files, Flight, render, write_exports
+from companion.cli.exports import Files, write_exports
+from companion.cli.flight_files import Flight, render
 from companion.cli.output import print_table, printable
 from companion.cli.progress import Progress
 from companion.field.battery import Budget, budget
@@ -114,12 +115,14 @@ def preflight(
             for n, s in enumerate(parts.sorties, 1)
         ]
         notes += _sortie_notes(scenario)
+        if args.export and not flights:
+            notes.append("nothing is exported, since no sortie fits the battery")
     files: Files = {}
     for flight in flights:
         contents, warnings = render(args, flight)
         files |= contents
         notes += warnings
-    write_exports(files, inputs)
+    write_exports(files, [*inputs, *scenario.inputs])
     return Preflight(total, parts, list(files), list(dict.fromkeys(notes)))
 
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from companion.model.aircraft import Aircraft, Wind
+from companion.model.aircraft import Aircraft
 from companion.model.geo import distance_and_course
 from companion.model.mission import TAKEOFFS
 from companion.model.plan import Plan
+from companion.model.power import Floats
 from companion.model.route import Route
 from companion.model.scenario import Scenario
 from companion.schedule import plan
@@ -72,14 +73,11 @@ def budget(scenario: Scenario, schedule: Plan) -> Budget:
 
 def steady_flights(scenario: Scenario, speeds_mps: Sequence[float]) -> list[Steady]:
     """Without ramps, corners or holds. A speed that the aircraft cannot keep on some leg is left out."""
-    legs = (
-        [(leg.length_m, leg.course_deg) for leg in scenario.route.legs if leg.length_m]
-        if scenario.route
-        else []
-    )
-    flights = (
-        _steady(scenario.aircraft, scenario.wind, legs or [(scenario.length_m, 0.0)], v) for v in speeds_mps
-    )
+    route = scenario.route
+    legs = [(leg.length_m, leg.course_deg) for leg in route.legs] if route else []
+    legs = [leg for leg in legs if leg[0]] or [(scenario.length_m, 0.0)]
+    columns = np.array([(length_m, *scenario.wind.components_mps(course)) for length_m, course in legs]).T
+    flights = (_steady(scenario.aircraft, columns, speed_mps) for speed_mps in speeds_mps)
     return [flight for flight in flights if flight]
 
 
@@ -89,17 +87,13 @@ def best_steady_flight(scenario: Scenario) -> Steady | None:
     return min(flights, key=lambda flight: flight.energy_j, default=None)
 
 
-def _steady(
-    aircraft: Aircraft, wind: Wind, legs: Sequence[tuple[float, float]], speed_mps: float
-) -> Steady | None:
-    lengths_m, courses_deg = np.array(legs).T
-    angles = np.radians(wind.from_deg + 180 - courses_deg)
-    tail_mps, cross_mps = wind.speed_mps * np.cos(angles), wind.speed_mps * np.sin(angles)
+def _steady(aircraft: Aircraft, legs: Floats, speed_mps: float) -> Steady | None:
+    lengths_m, tail_mps, cross_mps = legs
     if can_stop(aircraft):
-        ground_mps, air_mps = np.full_like(angles, speed_mps), np.hypot(speed_mps - tail_mps, cross_mps)
+        ground_mps, air_mps = np.full_like(lengths_m, speed_mps), np.hypot(speed_mps - tail_mps, cross_mps)
     else:
         along_mps = np.sqrt(np.maximum(speed_mps**2 - cross_mps**2, 0.0))
-        ground_mps, air_mps = (tail_mps + along_mps) * (along_mps > 0), np.full_like(angles, speed_mps)
+        ground_mps, air_mps = (tail_mps + along_mps) * (along_mps > 0), np.full_like(lengths_m, speed_mps)
     if ground_mps.min() <= 0 or air_mps.max() > aircraft.max_speed_mps + 1e-9:
         return None
     times_s = lengths_m / ground_mps

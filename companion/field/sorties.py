@@ -1,9 +1,10 @@
 """A job too large for one battery, split into flights from home and back."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+
+import numpy as np
 
 from companion.field.battery import Budget, budget
 from companion.model.geo import distance_and_course
@@ -12,6 +13,7 @@ from companion.model.plan import Plan
 from companion.model.route import Route, Waypoint
 from companion.model.scenario import Scenario
 from companion.schedule import plan
+from companion.schedule.motion import Motion
 
 MAX_SORTIES = 100
 _HALVINGS = 9
@@ -73,7 +75,7 @@ def split(scenario: Scenario, route: Route, whole: Plan, only_nodes: bool = Fals
     left_out = dict.fromkeys(
         slot.node for slot in whole.slots if any(a < slot.end_s and slot.start_s < b for a, b in skipped_s)
     )
-    beyond_m = [(_position_m(whole, a), _position_m(whole, b)) for a, b in skipped_s]
+    beyond_m = [_flown_m(whole, *span_s) for span_s in skipped_s]
     return Split(sorties, beyond_m, tuple(left_out))
 
 
@@ -91,7 +93,7 @@ def _longest(
 
 
 def _sortie(scenario: Scenario, route: Route, whole: Plan, from_s: float, to_s: float) -> Sortie:
-    from_m, to_m = _position_m(whole, from_s), _position_m(whole, to_s)
+    from_m, to_m = _flown_m(whole, from_s, to_s)
     entry, leaving = _in_the_air(route, from_m), _in_the_air(route, to_m)
     home = route.waypoints[0]
     between = [
@@ -137,11 +139,7 @@ def _in_the_air(route: Route, at_m: float) -> Waypoint:
     return replace(point, height_m=point.height_m or leg.end.height_m)
 
 
-def _position_m(whole: Plan, at_s: float) -> float:
-    index = min(bisect_right(whole.profile, at_s, key=lambda point: point.t_s), len(whole.profile) - 1)
-    before, after = whole.profile[index - 1], whole.profile[index]
-    if at_s >= after.t_s:
-        return after.position_m
-    since_s = at_s - before.t_s
-    gain_mps = (after.speed_mps - before.speed_mps) * since_s / (after.t_s - before.t_s)
-    return before.position_m + since_s * (before.speed_mps + gain_mps / 2)
+def _flown_m(whole: Plan, from_s: float, to_s: float) -> Stretch:
+    end = whole.profile[-1]
+    from_m, to_m = Motion(*np.array(whole.profile).T).position_at(np.array([from_s, to_s])).tolist()
+    return from_m, to_m if to_s < end.t_s else end.position_m

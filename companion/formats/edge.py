@@ -12,24 +12,17 @@ from msgspec import Meta
 from companion.errors import InputError
 from companion.field.hover import problem as hover
 from companion.field.offload import problem as offload
-from companion.formats.aircraft import AircraftSection, read_aircraft
+from companion.formats.aircraft import read_aircraft
+from companion.formats.field import FieldNodeSection, FieldSection
 from companion.formats.nodes import read_node_values
 from companion.formats.positions import check_position
-from companion.formats.schema import Finite, Positive, Section, convert, read_json
-from companion.formats.sections import (
-    FieldSection,
-    FileName,
-    NodeSection,
-    NodesFileSection,
-    RadioSection,
-    WindSection,
-    build_aircraft,
-    load,
-    refuse_repeated_ids,
-)
+from companion.formats.schema import Positive, Section, convert
+from companion.formats.sections import Point, ScenarioFile, load_scenario
 from companion.model.aircraft import Aircraft
 from companion.model.geo import to_local
 from companion.model.power import FixedWingPower
+from companion.schedule.legs import can_stop
+from companion.schedule.validate import check_aircraft
 
 MAX_HOVER_NODES = 10_000
 MAX_OFFLOAD_NODES = 40
@@ -45,9 +38,7 @@ _LocalHz = Annotated[float, Meta(ge=0, le=1e15)]
 Problem = TypeVar("Problem")
 
 
-class _Work(Section, frozen=True):
-    """What holds for every node that does not say otherwise."""
-
+class _Node(FieldNodeSection, frozen=True):
     bits: _Amount | None = None
     cycles_per_bit: _Amount | None = None
     transmit_power_w: _Amount | None = None
@@ -58,22 +49,11 @@ class _Work(Section, frozen=True):
     qos_s: _Amount | None = None
 
 
-_WORK_COLUMNS: dict[str, list[str]] = {name: [] for name in _Work.__struct_fields__}
+_TASK_FIELDS = msgspec.structs.fields(_Node)[len(FieldNodeSection.__struct_fields__) :]
+_Work = msgspec.defstruct("_Work", [(each.name, each.type, None) for each in _TASK_FIELDS], bases=(Section,))
+_WORK_COLUMNS: dict[str, list[str]] = {each.name: [] for each in _TASK_FIELDS}
 _WORK_COLUMNS |= {"qos_s": ["qos"], "transmit_power_w": ["transmit"]}  # so that other units are refused
 _UNUSED = ("radius_m", "rate_bytes_per_s", "transfer_s", "compute_s", "deadline_s", "priority", "height_m")
-
-
-class _Node(NodeSection, frozen=True):
-    x_m: Finite | None = None
-    y_m: Finite | None = None
-    bits: _Amount | None = None
-    cycles_per_bit: _Amount | None = None
-    transmit_power_w: _Amount | None = None
-    energy_budget_j: _Amount | None = None
-    max_cpu_hz: _LocalHz | None = None
-    capacitance: _Capacitance | None = None
-    harvest_efficiency: _Share | None = None
-    qos_s: _Amount | None = None
 
 
 class _Server(Section, frozen=True):
@@ -91,9 +71,7 @@ class _Offload(_Server, frozen=True):
 
 
 class _Hover(_Server, frozen=True):
-    points_m: Annotated[tuple[tuple[Finite, Finite], ...], Meta(min_length=1, max_length=10_000)] | None = (
-        None
-    )
+    points_m: Annotated[tuple[Point, ...], Meta(min_length=1, max_length=10_000)] | None = None
     charge_power_w: _Amount | None = None
     payload_weight: _Amount | None = None
     propulsion_weight: _Amount | None = None
@@ -101,16 +79,11 @@ class _Hover(_Server, frozen=True):
     count_flight: bool | None = None
 
 
-class _Scenario(Section, frozen=True):
-    version: Literal[1]
-    aircraft: AircraftSection | FileName
+class _Scenario(ScenarioFile[_Node], frozen=True):
     field: FieldSection
-    nodes: list[_Node] | NodesFileSection | FileName = []  # noqa: RUF012  msgspec copies it
-    node_defaults: _Work = _Work()
+    node_defaults: _Work = _Work()  # type: ignore[valid-type]  # made at run time
     offload: _Offload = _Offload()
     hover: _Hover = _Hover()
-    radio: RadioSection = RadioSection()
-    wind: WindSection = WindSection()
 
 
 @dataclass(frozen=True)
@@ -145,15 +118,15 @@ def read_hover_scenario(path: Path, aircraft_file: Path | None = None) -> EdgeSc
     """`aircraft_file` takes the place of the scenario's."""
     file, found = _read(path, aircraft_file, hover.Task, MAX_HOVER_NODES)
     aircraft = found.aircraft
-    if not aircraft.can_hover or isinstance(aircraft.power, FixedWingPower):
+    if not can_stop(aircraft):
         raise InputError(
             f"{aircraft_file or path}: this aircraft cannot hover; give a multirotor with min_speed_mps 0, "
             "or plan with `companion offload`"
         )
-    if not min(aircraft.power.watts(aircraft.max_speed_mps * step / 20) for step in range(21)) > 0:
-        raise InputError(
-            f"{aircraft_file or path}: the power is not above 0 at every speed; correct the curve"
-        )
+    try:
+        check_aircraft(aircraft)
+    except InputError as error:
+        raise InputError(f"{aircraft_file or path}: {error}") from None
     for index, point_m in enumerate(file.hover.points_m or ()):
         _check_reach(point_m, file.field, f"{path}: hover.points_m[{index}]")
     return replace(
@@ -165,15 +138,11 @@ def _read(
     path: Path, aircraft_file: Path | None, task: Any, most: int
 ) -> tuple[_Scenario, EdgeScenario[Any]]:
     """The file, and a scenario whose `problem` holds the arguments that both problems take."""
-    data = read_json(path)
-    if isinstance(data, dict) and "route" in data and "field" not in data:
-        raise InputError(f"{path}: has a route and no field; plan it with `companion plan`")
-    file = load(path, _Scenario, data)
+    file = load_scenario(path, _Scenario, "field")
     field, nodes = file.field, _nodes(file, path)
     if not 0 < len(nodes) <= most:
         cure = "split the field" if nodes else "add some"
         raise InputError(f"{path}: has {len(nodes)} nodes, and this planner takes 1 to {most}; {cure}")
-    refuse_repeated_ids((node.id for node in nodes), str(path))
     _check_reach(field.end_m or field.start_m, field, f"{path}: field.end_m")
     if not 0.5 <= (field.height_m or 1) <= 10_000:
         raise InputError(f"{path}: field.height_m is {field.height_m:g}; give 0.5 to 10000")
@@ -181,20 +150,18 @@ def _read(
     entries = (_given(file.node_defaults) | _entry(node, field, path) for node in nodes if node.bytes != 0)
     tasks = tuple(task(**{name: entry[name] for name in names & entry.keys()}) for entry in entries)
     arguments = {"tasks": tasks, "start_m": field.start_m, "end_m": field.end_m or field.start_m}
-    side_files = file.aircraft, getattr(file.nodes, "file", file.nodes)
     return file, EdgeScenario(
         arguments | ({"height_m": field.height_m} if field.height_m else {}),
-        read_aircraft(aircraft_file) if aircraft_file else build_aircraft(file.aircraft, path),
-        (field.origin.lat, field.origin.lon) if field.origin else None,
+        read_aircraft(aircraft_file) if aircraft_file else file.build_aircraft(path),
+        field.lat_lon,
         _notes(file, nodes),
-        [path, aircraft_file or path, *(path.parent / name for name in side_files if isinstance(name, str))],
+        [*file.inputs(path), aircraft_file or path],
     )
 
 
 def _nodes(file: _Scenario, path: Path) -> list[_Node]:
-    if isinstance(file.nodes, list):
-        return file.nodes
-    section = NodesFileSection(file.nodes) if isinstance(file.nodes, str) else file.nodes
+    if (section := file.nodes_file) is None:
+        return file.listed_nodes(path)
     nodes = []
     for place, values in read_node_values(path.parent / section.file, _WORK_COLUMNS):
         if "priority" in values:
@@ -209,10 +176,10 @@ def _entry(node: _Node, field: FieldSection, path: Path) -> dict[str, Any]:
     place, entry = f"{path}: node {node.id!r}", _given(node)
     position = entry.keys() & {"x_m", "y_m", "lat", "lon"}
     if position == {"lat", "lon"}:
-        if field.origin is None:
+        if field.lat_lon is None:
             raise InputError(f'{place} is on the map; give "field" an "origin" with lat and lon')
         check_position(entry["lat"], entry["lon"], place)
-        entry["x_m"], entry["y_m"] = to_local(field.origin.lat, field.origin.lon, entry["lat"], entry["lon"])
+        entry["x_m"], entry["y_m"] = to_local(*field.lat_lon, entry["lat"], entry["lon"])
     elif position != {"x_m", "y_m"}:
         raise InputError(f"{place}: give either x_m and y_m, or lat and lon")
     _check_reach((entry["x_m"], entry["y_m"]), field, place)

@@ -1,31 +1,21 @@
 """Scenario files for a line."""
 
-from collections.abc import Sequence
+import json
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta
 
 from companion.errors import InputError
-from companion.formats.aircraft import AircraftSection
+from companion.formats.aircraft import aircraft_document
+from companion.formats.map_files import node_fields
 from companion.formats.maps import Position
 from companion.formats.nodes import check_job_size
 from companion.formats.positions import check_position
 from companion.formats.routes import RouteFile, read_route, route_through
-from companion.formats.schema import Finite, Positive, Section, read_json
-from companion.formats.sections import (
-    FileName,
-    NodeSection,
-    NodesFileSection,
-    Point,
-    RadioSection,
-    WindSection,
-    build_aircraft,
-    load,
-    read_nodes_file,
-    refuse_repeated_ids,
-)
-from companion.model.node import Node, NodeReport, Stretch
+from companion.formats.schema import Finite, Positive, Section
+from companion.formats.sections import FileName, NodeSection, Point, ScenarioFile, load_scenario
+from companion.model.node import Node, NodeReport, joined
 from companion.model.reach import with_nodes_on_route
 from companion.model.scenario import Scenario
 
@@ -50,37 +40,22 @@ class _Node(NodeSection, frozen=True):
     stretches: list[Point] | None = None
 
 
-class _Scenario(Section, frozen=True):
-    version: Literal[1]
-    aircraft: AircraftSection | FileName
+class _Scenario(ScenarioFile[_Node], frozen=True):
     route: _Route
-    nodes: list[_Node] | NodesFileSection | FileName = []  # noqa: RUF012  msgspec copies it
-    radio: RadioSection = RadioSection()
-    wind: WindSection = WindSection()
 
 
 def read_scenario(path: Path) -> Scenario:
-    data, source = read_json(path), str(path)
-    if isinstance(data, dict) and "field" in data and "route" not in data:
-        raise InputError(
-            f"{path}: has a field and no route; `companion tour` finds one, and with --export tour.json "
-            "writes a scenario that has it"
-        )
-    file = load(path, _Scenario, data)
+    file = load_scenario(path, _Scenario, "route")
     read = _read_route(file.route, path)
-    entries: Sequence[Node | NodeReport]
-    if isinstance(file.nodes, list):
-        refuse_repeated_ids((node.id for node in file.nodes), source)
-        entries = [_entry(node, source) for node in file.nodes]
-    else:
-        entries = read_nodes_file(file.nodes, path)
+    entries = [_entry(node, str(path)) for node in file.listed_nodes(path)]
+    entries += file.filed_nodes(path)
     reports = [entry for entry in entries if isinstance(entry, NodeReport)]
     if reports and read is None:
         raise InputError(f"{path}: node {reports[0].id!r} is on the map; give the route a file or positions")
     if read:
         check_job_size(len(reports), read.route, path)
     scenario = Scenario(
-        aircraft=build_aircraft(file.aircraft, path),
+        aircraft=file.build_aircraft(path),
         length_m=read.route.length_m if read else file.route.length_m or 0.0,
         nodes=[entry for entry in entries if isinstance(entry, Node)],
         route=read.route if read else None,
@@ -88,8 +63,29 @@ def read_scenario(path: Path) -> Scenario:
         beacon_lead_m=file.radio.beacon_lead_m,
         mission=read.mission if read else None,
         notes=read.notes if read else (),
+        inputs=file.inputs(path, file.route.file),
     )
     return with_nodes_on_route(scenario, reports)
+
+
+def scenario_text(scenario: Scenario, route_file: str) -> str:
+    nodes = []
+    for node in scenario.nodes:
+        if report := scenario.reports.get(node.id):
+            waiting = {"bytes": round(node.transfer_s * report.rate_bytes_per_s)}
+            nodes.append({**node_fields(report), "lat": report.site.lat, "lon": report.site.lon, **waiting})
+        else:
+            fields = ("id", "stretches", "transfer_s", "compute_s", "deadline_s", "priority")
+            nodes.append({name: getattr(node, name) for name in fields if getattr(node, name) is not None})
+    document = {
+        "version": 1,
+        "aircraft": aircraft_document(scenario.aircraft),
+        "route": {"file": route_file},
+        "wind": vars(scenario.wind),
+        "radio": {"beacon_lead_m": scenario.beacon_lead_m},
+        "nodes": nodes,
+    }
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
 def _read_route(section: _Route, path: Path) -> RouteFile | None:
@@ -123,16 +119,4 @@ def _entry(node: _Node, source: str) -> Node | NodeReport:
     given = [(node.start_m or 0.0, node.end_m or 0.0)] if node.stretches is None else node.stretches
     if any(end_m < start_m for start_m, end_m in given):
         raise InputError(f"{source}: node {node.id!r}: end_m is before start_m; swap them")
-    return Node(
-        node.id, _merged(given), node.demand_s(source), node.compute_s, node.deadline_s, node.priority
-    )
-
-
-def _merged(stretches: Sequence[Stretch]) -> tuple[Stretch, ...]:
-    merged: list[Stretch] = []
-    for start_m, end_m in sorted(stretches):
-        if merged and start_m <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(end_m, merged[-1][1]))
-        else:
-            merged.append((start_m, end_m))
-    return tuple(merged)
+    return Node(node.id, joined(given), node.demand_s(source), node.compute_s, node.deadline_s, node.priority)

@@ -73,13 +73,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: nested too deeply to be one of our files") from None
 
 
-def check_version(data: Any, source: str, newest: int = 1) -> None:
+def check_version(data: Any, source: str) -> None:
     """Also makes 1.0 the 1 that it means."""
     version = data.get("version") if isinstance(data, dict) else None
     if isinstance(version, float) and version.is_integer():
         data["version"] = int(version)
-    if isinstance(version, int | float) and version > newest:
-        raise InputError(f"{source}: version {version} is newer than {newest}; update uav-companion")
+    if isinstance(version, int | float) and version > 1:
+        raise InputError(f"{source}: version {version} is newer than 1; update uav-companion")
 
 
 def convert(data: Any, kind: type[T], source: str) -> T:

@@ -1,9 +1,8 @@
 """The parts that every kind of scenario file shares."""
 
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Generic, Literal, TypeVar
 
 from msgspec import Meta
 
@@ -13,8 +12,6 @@ from companion.formats.nodes import read_nodes
 from companion.formats.positions import check_position
 from companion.formats.schema import (
     Finite,
-    Latitude,
-    Longitude,
     NotNegative,
     Positive,
     Section,
@@ -26,10 +23,14 @@ from companion.model.aircraft import Aircraft, Wind
 from companion.model.node import NodeReport, Site
 from companion.model.reach import NOMINAL_RATE_BYTES_PER_S
 
-NodeId = Annotated[str, Meta(min_length=1)]
 FileName = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00]*$")]
 Point = tuple[Finite, Finite]
 T = TypeVar("T")
+NodeKind = TypeVar("NodeKind", bound="NodeSection")
+_CURES = {  # for a scenario that lacks this key
+    "field": "plan it with `companion plan`",
+    "route": "`companion tour` finds one, and with --export tour.json writes a scenario that has it",
+}
 
 
 class RadioSection(Section, frozen=True):
@@ -44,18 +45,6 @@ class WindSection(Section, frozen=True):
         return Wind(self.speed_mps, self.from_deg)
 
 
-class OriginSection(Section, frozen=True):
-    lat: Latitude
-    lon: Longitude
-
-
-class FieldSection(Section, frozen=True):
-    start_m: Point
-    end_m: Point | None = None  # the start, if left out
-    origin: OriginSection | None = None
-    height_m: Positive | None = None
-
-
 class NodesFileSection(Section, frozen=True):
     """A nodes file, with values for what it leaves blank."""
 
@@ -68,7 +57,7 @@ class NodesFileSection(Section, frozen=True):
 class NodeSection(Section, frozen=True):
     """What a node may say wherever it stands. Its demand is `transfer_s`, or `bytes` and their rate."""
 
-    id: NodeId
+    id: Annotated[str, Meta(min_length=1)]
     lat: Finite | None = None
     lon: Finite | None = None
     radius_m: NotNegative | None = None
@@ -94,31 +83,53 @@ class NodeSection(Section, frozen=True):
         check_position(self.lat, self.lon, f"{source}: node {self.id!r}")
         rate = self.rate_bytes_per_s or NOMINAL_RATE_BYTES_PER_S
         site = Site(self.lat, self.lon, self.radius_m, self.height_m)
-        waiting = round(self.demand_s(source) * rate)
+        demand_s = self.demand_s(source)
+        waiting = round(demand_s * rate if self.bytes is None else self.bytes)
         return NodeReport(self.id, site, waiting, rate, 0, self.compute_s, self.deadline_s, self.priority)
 
 
-def load(path: Path, kind: type[T], data: Any = None) -> T:
-    """A versioned JSON file, checked against `kind`."""
-    data = read_json(path) if data is None else data
+class ScenarioFile(Section, Generic[NodeKind], frozen=True, kw_only=True):
+    """Each kind adds a `route` or a `field`. Names of other files count from the scenario's folder."""
+
+    version: Literal[1]
+    aircraft: AircraftSection | FileName
+    nodes: list[NodeKind] | NodesFileSection | FileName = []  # noqa: RUF012  msgspec copies it
+    radio: RadioSection = RadioSection()
+    wind: WindSection = WindSection()
+
+    def build_aircraft(self, path: Path) -> Aircraft:
+        if isinstance(self.aircraft, str):
+            return read_aircraft(path.parent / self.aircraft)
+        return self.aircraft.build(str(path))
+
+    def listed_nodes(self, path: Path) -> list[NodeKind]:
+        nodes = self.nodes if isinstance(self.nodes, list) else []
+        for name, count in Counter(node.id for node in nodes).items():
+            if count > 1:
+                raise InputError(f"{path}: the id {name!r} stands {count} times; give each node its own")
+        return nodes
+
+    @property
+    def nodes_file(self) -> NodesFileSection | None:
+        if isinstance(self.nodes, list):
+            return None
+        return NodesFileSection(self.nodes) if isinstance(self.nodes, str) else self.nodes
+
+    def filed_nodes(self, path: Path) -> list[NodeReport]:
+        if (file := self.nodes_file) is None:
+            return []
+        waiting = None if file.bytes is None else round(file.bytes)
+        return read_nodes(path.parent / file.file, file.radius_m, waiting, file.rate_bytes_per_s, '"nodes"')
+
+    def inputs(self, path: Path, route_file: str | None = None) -> list[Path]:
+        names = self.aircraft, self.nodes_file.file if self.nodes_file else None, route_file
+        return [path, *(path.parent / name for name in names if isinstance(name, str))]
+
+
+def load_scenario(path: Path, kind: type[T], needed: Literal["route", "field"]) -> T:
+    data = read_json(path)
+    other = "field" if needed == "route" else "route"
+    if isinstance(data, dict) and other in data and needed not in data:
+        raise InputError(f"{path}: has a {other} and no {needed}; {_CURES[needed]}")
     check_version(data, str(path))
     return convert(data, kind, str(path))
-
-
-def build_aircraft(section: AircraftSection | str, scenario: Path) -> Aircraft:
-    """Inline, or the name of a file beside the scenario."""
-    return (
-        read_aircraft(scenario.parent / section) if isinstance(section, str) else section.build(str(scenario))
-    )
-
-
-def read_nodes_file(section: NodesFileSection | str, scenario: Path) -> list[NodeReport]:
-    file = NodesFileSection(section) if isinstance(section, str) else section
-    waiting = None if file.bytes is None else round(file.bytes)
-    return read_nodes(scenario.parent / file.file, file.radius_m, waiting, file.rate_bytes_per_s, '"nodes"')
-
-
-def refuse_repeated_ids(ids: Iterable[str], source: str) -> None:
-    for name, count in Counter(ids).items():
-        if count > 1:
-            raise InputError(f"{source}: the id {name!r} stands {count} times; give each node its own")

@@ -14,6 +14,7 @@ from companion.model.mission import (
     flown_route,
     in_flown_order,
     numbered,
+    sets_horizontal_speed,
     speed_item,
 )
 from companion.model.route import Leg, Route
@@ -35,13 +36,9 @@ def with_speeds(items: Sequence[MissionItem], planned: Sequence[Step], fixed_win
             while steps and steps[0].end_m <= leg.end_m + _AT_THE_WAYPOINT_M and item.command not in TAKEOFFS:
                 own.append(steps.popleft())
             writer.add_leg(item, leg, own)
-        elif not legs or not _is_horizontal_speed(item):
+        elif not legs or not sets_horizontal_speed(item):
             writer.items += [] if item.command in JUMPS else [item]
     return numbered(writer.items)
-
-
-def _is_horizontal_speed(item: MissionItem) -> bool:
-    return item.command == Command.DO_CHANGE_SPEED and item.params[0] in (0, 1)
 
 
 class _Writer:

@@ -8,6 +8,7 @@ from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
 from hw.mission import Command, Frame, MissionItem
 
 MAX_STEPS = 20_000
+_OWN_SPEED = -2.0  # in a speed item: back to the autopilot's own
 TAKEOFFS = {Command.TAKEOFF, Command.VTOL_TAKEOFF}
 _ENDINGS = {Command.RETURN_TO_LAUNCH, Command.LAND, Command.VTOL_LAND}
 _HOLDS = {Command.WAYPOINT, Command.SPLINE_WAYPOINT, Command.LOITER_TIME}
@@ -30,8 +31,8 @@ def flown_route(items: Sequence[MissionItem]) -> Route:
     points = [Waypoint(home.lat, home.lon, 0.0, 0)]
     limit_mps: float | None = None
     for item in in_flown_order(items):
-        if item.command == Command.DO_CHANGE_SPEED and item.params[0] in (0, 1):
-            if item.params[1] > 0 or item.params[1] == -2:
+        if sets_horizontal_speed(item):
+            if item.params[1] > 0 or item.params[1] == _OWN_SPEED:
                 limit_mps = item.params[1] if item.params[1] > 0 else None
         elif item.command in MOVES:
             if _ends_flight(points[-1].command, item.command):
@@ -91,6 +92,11 @@ def has_position(item: MissionItem) -> bool:
     )
 
 
+def sets_horizontal_speed(item: MissionItem) -> bool:
+    """Airspeed or ground speed, and no rate of climb or descent."""
+    return item.command == Command.DO_CHANGE_SPEED and item.params[0] in (0, 1)
+
+
 def _waypoint(item: MissionItem, last: Waypoint, home: MissionItem, limit_mps: float | None) -> Waypoint:
     stays = item.command in TAKEOFFS or (item.lat == 0 and item.lon == 0)
     place = home if item.command == Command.RETURN_TO_LAUNCH else last if stays else item
@@ -146,7 +152,7 @@ def flyable_mission(
             continue
         if point.speed_limit_mps != limit_mps:
             limit_mps = point.speed_limit_mps
-            items.append(speed_item(limit_mps or -2.0))
+            items.append(speed_item(limit_mps or _OWN_SPEED))
         params = (point.hold_s, 0.0, 0.0, 0.0)
         height_m = point.height_m or climb_m
         items.append(

@@ -1,8 +1,20 @@
 """A ground node: as a planner sees it, as it lies on the map, and as it reports itself."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 Stretch = tuple[float, float]  # from and to, in metres along the route
+
+
+def joined(stretches: Iterable[Stretch], gap_m: float = 0.0) -> tuple[Stretch, ...]:
+    """In order, with those that overlap or lie within `gap_m` of each other made one."""
+    found: list[Stretch] = []
+    for start_m, end_m in sorted(stretches):
+        if found and start_m <= found[-1][1] + gap_m:
+            found[-1] = (found[-1][0], max(end_m, found[-1][1]))
+        else:
+            found.append((start_m, end_m))
+    return tuple(found)
 
 
 @dataclass(frozen=True, slots=True)

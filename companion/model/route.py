@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from companion.model.geo import distance_and_course, nearby_offset_m, travel
-from companion.model.node import Site, Stretch
+from companion.model.node import Site, Stretch, joined
 from hw.mission import Command
 
 DEFAULT_HEIGHT_M = 30.0  # for a route that gives none
@@ -100,11 +100,4 @@ class Route:
 
     def stretches(self, site: Site, lift_m: float = 0.0) -> tuple[Stretch, ...]:
         """Every part of the route within the site's radius, in order."""
-        found: list[Stretch] = []
-        for leg in self.legs:
-            stretch = leg.stretch(site, lift_m)
-            if stretch and found and stretch[0] <= found[-1][1] + 1e-9:
-                found[-1] = (found[-1][0], stretch[1])
-            elif stretch:
-                found.append(stretch)
-        return tuple(found)
+        return joined(filter(None, (leg.stretch(site, lift_m) for leg in self.legs)), gap_m=1e-9)

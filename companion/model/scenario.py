@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from companion.model.aircraft import Aircraft, Wind
 from companion.model.node import FieldNode, Node, NodeReport
@@ -23,6 +24,7 @@ class Scenario:
     reports: Mapping[str, NodeReport] = field(default_factory=dict)  # the nodes given by position, by id
     unreached: Mapping[str, str] = field(default_factory=dict)  # why the route misses a node, by id
     notes: Sequence[str] = ()  # what was assumed in reading the files
+    inputs: Sequence[Path] = ()  # the files that the scenario names, which no export may replace
 
 
 @dataclass(frozen=True)
@@ -39,4 +41,4 @@ class FieldScenario:
     beacon_lead_m: float = 50.0
     reports: Mapping[str, NodeReport] = field(default_factory=dict)  # the nodes given by position, by id
     unreached: Mapping[str, str] = field(default_factory=dict)  # nodes out of range at that height, by id
-    notes: Sequence[str] = ()
+    inputs: Sequence[Path] = ()

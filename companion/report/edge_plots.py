@@ -1,7 +1,5 @@
 """Pictures of the edge-computing plans."""
 
-import io
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -12,6 +10,7 @@ from matplotlib.figure import Figure
 
 from companion.field.hover.problem import HoverPlan, HoverProblem, Point
 from companion.field.offload.export import slots
+from companion.report.picture import node_label, picture_bytes
 
 if TYPE_CHECKING:
     from companion.field.offload.planner import OffloadPlan
@@ -37,7 +36,7 @@ def draw_offload(plan: "OffloadPlan", front: Sequence["OffloadPlan"], file_forma
                 *solution.state_at(start_s + np.linspace(0, length_s, 20))[0].T, f"C{index % 10}", lw=4
             )
     axes["r"].set_yticks(
-        range(len(problem.tasks)), [_label(task.id) for task in problem.tasks], parse_math=False
+        range(len(problem.tasks)), [node_label(task.id) for task in problem.tasks], parse_math=False
     )
     axes["r"].set_ylabel("Sending")
     axes["s"].plot(solution.times_s, solution.speeds_mps)
@@ -56,7 +55,7 @@ def draw_offload(plan: "OffloadPlan", front: Sequence["OffloadPlan"], file_forma
     else:
         axes["p"].plot(plan.history, ".-")
         axes["p"].set(xlabel="Round", ylabel="Energy (J)" if plan.objective == "energy" else "Time (s)")
-    return _image(figure, file_format)
+    return picture_bytes(figure, file_format)
 
 
 def draw_hover(problem: HoverProblem, plan: HoverPlan, file_format: str) -> bytes:
@@ -83,13 +82,13 @@ def draw_hover(problem: HoverProblem, plan: HoverPlan, file_format: str) -> byte
     for stop in plan.stops[:200]:
         gantt.axvspan(stop.arrive_s, stop.arrive_s + stop.hover_s, color="0.93", lw=0, zorder=0)
     if len(served) <= _MOST_NAMES:
-        gantt.set_yticks(rows, [_label(service.node) for _, service in served], parse_math=False)
+        gantt.set_yticks(rows, [node_label(service.node) for _, service in served], parse_math=False)
         for name, site in sites.items():
             _name(field, name, site)
     gantt.set(xlabel="Time (s)", title="Nodes in the order served; hovers are shaded")
     gantt.invert_yaxis()
     gantt.legend(loc="upper right")
-    return _image(figure, file_format)
+    return picture_bytes(figure, file_format)
 
 
 def _frame(axes: Axes, start_m: Point, end_m: Point, title: str) -> None:
@@ -101,19 +100,7 @@ def _frame(axes: Axes, start_m: Point, end_m: Point, title: str) -> None:
     axes.legend(loc="lower center", ncols=5, fontsize="small")
 
 
-def _label(name: str) -> str:
-    return "".join(char if char.isprintable() else "?" for char in name[:24])
-
-
 def _name(axes: Axes, name: str, site_m: Point) -> None:
     axes.annotate(
-        _label(name), site_m, (5, 5), textcoords="offset points", fontsize="small", parse_math=False
+        node_label(name), site_m, (5, 5), textcoords="offset points", fontsize="small", parse_math=False
     )
-
-
-def _image(figure: Figure, file_format: str) -> bytes:
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # an id in a script that the font lacks
-        figure.savefig(image, format=file_format, dpi=110)
-    return image.getvalue()

@@ -1,8 +1,6 @@
 """A picture of a route from above: its speeds, and the ranges of its nodes."""
 
-import io
 import math
-import warnings
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,35 +12,25 @@ from companion.model.geo import to_local
 from companion.model.plan import Plan
 from companion.model.route import Route
 from companion.model.scenario import Scenario
+from companion.report.picture import node_label, picture_bytes
 
 _MOST_LABELS = 60
 _SAMPLES = 2000
 
 
-def route_map(scenario: Scenario, route: Route, plan: Plan | None, format: str) -> bytes:
-    """`format` is png, svg or pdf."""
+def route_map(scenario: Scenario, route: Route, plan: Plan, file_format: str) -> bytes:
     figure = Figure(figsize=(9, 8), layout="constrained")
     axes, home = figure.subplots(), route.waypoints[0]
     corners = np.array([to_local(home.lat, home.lon, point.lat, point.lon) for point in route.waypoints])
-    if plan is None:
-        axes.plot(*corners.T)
-        axes.set_title(f"{route.length_m:,.0f} m")
-    else:
-        figure.colorbar(_speed_line(axes, route, corners, plan), label="ground speed (m/s)", shrink=0.7)
-        axes.set_title(
-            f"{route.length_m:,.0f} m, {plan.duration_s / 60:.1f} min, {plan.energy_j / 3600:.1f} Wh"
-        )
-    _draw_nodes(axes, scenario, route, {miss.node for miss in plan.unserved} if plan else set())
+    figure.colorbar(_speed_line(axes, route, corners, plan), label="ground speed (m/s)", shrink=0.7)
+    axes.set_title(f"{route.length_m:,.0f} m, {plan.duration_s / 60:.1f} min, {plan.energy_j / 3600:.1f} Wh")
+    _draw_nodes(axes, scenario, route, {miss.node for miss in plan.unserved})
     axes.plot(0, 0, "k^", label="start")
     axes.set(xlabel="east (m)", ylabel="north (m)")
     axes.set_aspect("equal", "datalim")
     axes.autoscale_view()
     axes.legend(loc="upper right")
-    picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a node's name may be in any script
-        figure.savefig(picture, format=format, dpi=120)
-    return picture.getvalue()
+    return picture_bytes(figure, file_format)
 
 
 def _speed_line(axes: Axes, route: Route, corners: np.ndarray, plan: Plan) -> LineCollection:
@@ -70,5 +58,5 @@ def _draw_nodes(axes: Axes, scenario: Scenario, route: Route, unserved: set[str]
         axes.add_patch(Circle(centre, reach_m, color=colour, alpha=0.2, linewidth=0))
         axes.plot(*centre, ".", color=colour, markersize=3)
         if len(scenario.reports) <= _MOST_LABELS:
-            name = "".join(filter(str.isprintable, report.id))[:20]
+            name = node_label(report.id)
             axes.annotate(name, centre, (3, 3), textcoords="offset points", fontsize=7, parse_math=False)

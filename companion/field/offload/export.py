@@ -1,12 +1,11 @@
 """A plan as an ArduPlane mission, and as a timetable for the nodes."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from companion.field.offload.problem import OffloadProblem, Solution
 from companion.model.geo import from_local
 from companion.model.mission import numbered, speed_item
+from companion.model.plan import Slot
 from companion.model.power import Floats
 from hw.mission import Command, Frame, MissionItem
 
@@ -21,15 +20,8 @@ _TAKEOFF_PITCH_DEG = 15.0
 _LEAST_AIRSPEED_MPS = 5.0  # ArduPlane does not arm with a lower AIRSPEED_MIN
 
 
-class Slot(NamedTuple):
-    """A node sends. Times count from the moment when the aircraft passes the start."""
-
-    node: str
-    start_s: float
-    end_s: float
-
-
 def slots(problem: OffloadProblem, solution: Solution) -> list[Slot]:
+    """When each node sends. Times count from the moment when the aircraft passes the start."""
     ends_s = solution.times_s[:-1] + np.cumsum(solution.offload_s, axis=0)
     merged: list[Slot] = []
     for segment, node in np.argwhere(solution.offload_s.T > 0).tolist():

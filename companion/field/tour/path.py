@@ -7,7 +7,7 @@ import numpy as np
 
 from companion.field.tour.plane import Points, corners, distances_along_m
 from companion.model.geo import from_local
-from companion.model.node import FieldNode, Node, Stretch
+from companion.model.node import FieldNode, Node, Stretch, joined
 from companion.model.plan import Plan
 from companion.model.reach import report_of
 from companion.model.route import Route, Waypoint
@@ -46,12 +46,8 @@ def stretches_of(path: Points, nodes: Sequence[FieldNode]) -> list[tuple[Stretch
         half_m = np.sqrt(np.maximum(radius_m**2 - seen.imag**2, 0.0))
         low_m, high_m = np.maximum(seen.real - half_m, 0.0), np.minimum(seen.real + half_m, lengths_m[legs])
         inside = (np.abs(seen.imag) <= radius_m) & (low_m <= high_m)
-        merged: list[Stretch] = []
-        for start_m, end_m in (starts_m[legs] + [low_m, high_m]).T[inside].tolist():
-            if merged and start_m <= merged[-1][1] + _SAME_POINT_M:
-                start_m = merged.pop()[0]
-            merged.append((start_m, min(end_m, float(starts_m[-1]))))
-        found.append(tuple(merged))
+        parts_m = np.minimum(starts_m[legs] + [low_m, high_m], starts_m[-1]).T[inside]
+        found.append(joined(parts_m.tolist(), _SAME_POINT_M))
     return found
 
 
@@ -80,7 +76,7 @@ def on_map(field: FieldScenario, tour: Tour) -> Scenario:
     route = _route(path, origin, field.height_m)
     reports = {node.id: report_of(node, origin, field.height_m) for node in field.nodes} | dict(field.reports)
     line = as_line(field, path)
-    return replace(line, length_m=route.length_m, route=route, reports=reports, notes=field.notes)
+    return replace(line, length_m=route.length_m, route=route, reports=reports, inputs=field.inputs)
 
 
 def _route(path: Points, origin: tuple[float, float], height_m: float) -> Route:
