@@ -7,7 +7,7 @@ from pathlib import Path
 
 from companion.errors import InputError
 from companion.formats.nodes import read_nodes
-from companion.formats.numbers import parse_number
+from companion.formats.numbers import LARGEST, parse_number
 from companion.formats.positions import parse_pair
 from companion.model.aircraft import Aircraft, Wind
 from companion.model.node import NodeReport
@@ -18,8 +18,8 @@ def not_negative(text: str) -> float:
         value = parse_number(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
-    if not 0 <= value <= 1e15:
-        raise argparse.ArgumentTypeError(f"{text} is out of range; give a number from 0 to 1e15")
+    if not 0 <= value <= LARGEST:
+        raise argparse.ArgumentTypeError(f"{text} is out of range; give a number from 0 to {LARGEST:g}")
     return value
 
 
@@ -27,6 +27,12 @@ def positive(text: str) -> float:
     if (value := not_negative(text)) == 0:
         raise argparse.ArgumentTypeError("give a number above 0")
     return value
+
+
+def whole(text: str) -> int:
+    if not (value := not_negative(text)).is_integer():
+        raise argparse.ArgumentTypeError(f"{text} is not a whole number; write one, with no thousands mark")
+    return int(value)
 
 
 def add_algorithm_argument(
@@ -41,7 +47,7 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("nodes, aircraft and weather")
     group.add_argument("--nodes", type=Path, metavar="FILE", help="CSV, GeoJSON, KML, KMZ or GPX")
     group.add_argument("--radius", type=positive, metavar="M", help="for nodes without radius_m")
-    group.add_argument("--bytes", type=not_negative, metavar="N", help="for nodes without bytes")
+    group.add_argument("--bytes", type=whole, metavar="N", help="for nodes without bytes")
     group.add_argument("--rate", type=positive, metavar="BYTES/S", help="for nodes without rate_bytes_per_s")
     group.add_argument(
         "--aircraft", type=Path, metavar="FILE", help="an aircraft file, as `companion fit` writes"
@@ -54,8 +60,13 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def nodes_option(args: argparse.Namespace) -> list[NodeReport]:
-    waiting = None if args.bytes is None else round(args.bytes)
-    return read_nodes(args.nodes, args.radius, waiting, args.rate) if args.nodes else []
+    """Empty without --nodes."""
+    defaults = args.radius, args.bytes, args.rate
+    if args.nodes is None and defaults != (None, None, None):
+        raise InputError(
+            '--radius, --bytes and --rate go with --nodes; in a scenario, put their values under "nodes"'
+        )
+    return read_nodes(args.nodes, *defaults) if args.nodes else []
 
 
 def with_battery_options(aircraft: Aircraft, args: argparse.Namespace) -> Aircraft:

@@ -52,12 +52,11 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
         scenario = Scenario(
             aircraft, file.route.length_m, [], file.route, mission=file.mission, notes=file.notes
         )
-    if args.nodes:
+    if reports := nodes_option(args):
         if scenario.route is None:
             raise InputError(
                 f"{args.scenario}: --nodes needs a route on the map; give it a file or positions"
             )
-        reports = nodes_option(args)
         check_job_size(len(reports), scenario.route, args.nodes)
         scenario = with_nodes_on_route(replace(scenario, nodes=[], reports={}, unreached={}), reports)
     check_exports(args.export, scenario.route is not None, "give the route as a file or as positions")

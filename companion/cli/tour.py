@@ -11,6 +11,7 @@ from companion.cli.options import (
     nodes_option,
     not_negative,
     positive,
+    whole,
     wind_option,
     with_battery_options,
 )
@@ -36,9 +37,7 @@ _OUT_OF_TIME = "the search ran out of time, so another run may differ; raise --t
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", type=Path, nargs="?", metavar="SCENARIO", help="a field scenario (JSON)")
     add_algorithm_argument(parser, ALGORITHMS)
-    parser.add_argument(
-        "--seed", type=lambda text: int(not_negative(text)), default=0, metavar="N", help="default 0"
-    )
+    parser.add_argument("--seed", type=whole, default=0, metavar="N", help="default 0")
     parser.add_argument(
         "--time-budget", type=positive, default=45.0, metavar="S", help="for the search (default 45)"
     )
@@ -106,8 +105,8 @@ def _field(args: argparse.Namespace) -> FieldScenario:
         raise InputError("give either a SCENARIO, or --nodes FILE with --aircraft FILE and --home LAT,LON")
     if field.origin is None and (args.nodes or args.end):
         raise InputError("--nodes and --end are on the map; give --origin LAT,LON too")
-    if args.nodes:
-        field = with_nodes_in_field(replace(field, nodes=[], reports={}, unreached={}), nodes_option(args))
+    if reports := nodes_option(args):
+        field = with_nodes_in_field(replace(field, nodes=[], reports={}, unreached={}), reports)
     if field.origin and (end := _position(args.end, "--end")):
         field = replace(field, end_m=to_local(*field.origin, *end))
     return replace(

@@ -47,7 +47,7 @@ def expected_flight(
         if dict(trial.unserved).keys() - dict(schedule.unserved).keys():  # a deadline forbids it
             break
         if abs(trial.energy_j - wanted_j) < abs(best.plan.energy_j - wanted_j):
-            best = Expected(gentle, trial, unaided)
+            best = Expected(gentle, replace(trial, unserved=schedule.unserved), unaided)
         slope_j = (trial.energy_j - last_j) / (slowness - last)
         if abs(trial.energy_j - wanted_j) <= _CLOSE * wanted_j or slope_j <= 0:
             break

@@ -56,6 +56,8 @@ class AircraftSection(Section, frozen=True):
     def build(self, source: str) -> Aircraft:
         if self.min_speed_mps > self.max_speed_mps:
             raise InputError(f"{source}: min_speed_mps is above max_speed_mps; swap them")
+        if self.speed_range_mps and self.speed_range_mps[0] > self.speed_range_mps[1]:
+            raise InputError(f"{source}: speed_range_mps runs from high to low; swap its two numbers")
         fields = msgspec.structs.asdict(self)
         del fields["version"]
         power = msgspec.to_builtins(self.power)

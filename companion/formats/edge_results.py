@@ -105,5 +105,6 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def _cell(value: object) -> object:
     """A spreadsheet would run an id such as =A1 as a formula."""
     if isinstance(value, str):
+        value = value.encode(errors="replace").decode()  # JSON can hold half of a character
         return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r", "'")) else value
     return f"{value:.6f}" if isinstance(value, float) else value

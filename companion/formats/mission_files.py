@@ -14,7 +14,7 @@ from msgspec import Meta
 
 from companion.errors import InputError
 from companion.formats.files import read_text, write_whole
-from companion.formats.numbers import parse_number
+from companion.formats.numbers import check_size, parse_number
 from companion.formats.positions import check_position
 from companion.formats.schema import Finite, convert, parse_json
 from companion.model.mission import has_position
@@ -128,6 +128,7 @@ def _wpl_item(cells: Sequence[str], place: str) -> MissionItem:
 
 
 def _item(seq: int, frame: int, command: int, values: Sequence[float], place: str) -> MissionItem:
+    check_size("a number", max(values, key=abs), place)
     item = MissionItem(seq, command, frame, (values[0], values[1], values[2], values[3]), *values[4:])
     if has_position(item):
         if frame not in _GLOBAL_FRAMES:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from companion.errors import InputError
 from companion.formats.maps import Shape
-from companion.formats.numbers import decimal_marks, parse_number
+from companion.formats.numbers import check_size, decimal_marks, parse_number
 from companion.formats.positions import POSITION_COLUMNS, row_position
 from companion.formats.sniff import read_contents
 from companion.formats.table import Aliases, is_blank, match_names, open_table
@@ -19,7 +19,6 @@ from companion.model.route import Route
 
 MAX_NODES = 100_000
 MAX_NODES_TIMES_LEGS = 20_000_000
-_LARGEST = 1e15
 _FIELDS = {
     "id": ["node_id", "node", "sensor_id", "device_id", "name", "sensor", "device", "label", "feature_id"],
     "radius_m": ["radius", "range_m", "range"],
@@ -167,8 +166,7 @@ def _report(
 
 
 def _check(field: str, value: float, place: str) -> None:
-    if not abs(value) <= _LARGEST:
-        raise InputError(f"{place}: {field} is {value:g}; it must be below {_LARGEST:g}")
+    check_size(field, value, place)
     if field in ("radius_m", "rate_bytes_per_s") and value <= 0:
         raise InputError(f"{place}: {field} is {value:g}; it must be above 0")
     if field in ("bytes", "transfer_s", "compute_s", "deadline_s") and value < 0:

@@ -4,9 +4,17 @@ import math
 import re
 from collections.abc import Iterable
 
+from companion.errors import InputError
+
+LARGEST = 1e15
 _GROUPED_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ \u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+
+
+def check_size(name: str, value: float, place: str) -> None:
+    if not abs(value) <= LARGEST:
+        raise InputError(f"{place}: {name} is {value:g}; it must be below {LARGEST:g}")
 
 
 def decimal_marks(cells: Iterable[str]) -> str:

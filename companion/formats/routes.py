@@ -8,6 +8,7 @@ from pathlib import Path
 
 from companion.errors import InputError
 from companion.formats.maps import Position, Shape
+from companion.formats.numbers import check_size
 from companion.formats.positions import POSITION_COLUMNS, row_position
 from companion.formats.sniff import read_contents
 from companion.formats.table import open_table
@@ -67,6 +68,7 @@ def route_through(positions: Sequence[Position], height_m: float | None, place: 
         if position.lat == position.lon == 0 and elsewhere:
             raise InputError(f"{place}: point {number} is at 0, 0, as from a receiver with no fix; remove it")
         last_m = height_m if height_m is not None else position.height_m or last_m
+        check_size(f"the height of point {number}", last_m, place)
         points.append(Waypoint(position.lat, position.lon, last_m))
     route = Route(points)
     if route.length_m == 0:

@@ -14,13 +14,14 @@ from msgspec import Meta, inspect
 
 from companion.errors import InputError
 from companion.formats.files import read_text
+from companion.formats.numbers import LARGEST
 
 MAX_DOCUMENT_BYTES = 256 * 2**20
-_HUGE = 1e15  # bounds also shut out NaN and infinity
 
-Finite = Annotated[float, Meta(ge=-_HUGE, le=_HUGE)]
-NotNegative = Annotated[float, Meta(ge=0, le=_HUGE)]
-Positive = Annotated[float, Meta(gt=0, le=_HUGE)]
+# The bounds also shut out NaN and infinity.
+Finite = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+NotNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
+Positive = Annotated[float, Meta(gt=0, le=LARGEST)]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
 T = TypeVar("T")

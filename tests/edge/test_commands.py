@@ -141,7 +141,7 @@ def test_speeds_that_may_not_be_flyable_or_measured_are_warned_of(run, scenario)
 
 
 def test_an_id_stays_text_in_timetables_plots_and_the_terminal(run, scenario, tmp_path):
-    nodes = [{"id": "=$\\x$\x1b", "x_m": 0, "y_m": 20}, {"id": "\x1b[2J", "x_m": 900, "y_m": 0}]
+    nodes = [{"id": "=$\\x$\x1b\ud800", "x_m": 0, "y_m": 20}, {"id": "\x1b[2J", "x_m": 900, "y_m": 0}]
     code, out, _ = run("hover", scenario("hover", nodes=nodes), *exports(tmp_path))
     assert (code, "\x1b" in out) == (3, False)
     assert (tmp_path / "t.csv").read_text().splitlines()[1].startswith("'=$")
@@ -175,6 +175,19 @@ def test_bad_input_exits_2_with_its_cause_and_writes_nothing(
     code, out, err = run(command, path, *words, *exports(tmp_path))
     assert (code, out, list(tmp_path.iterdir())) == (2, "", [path])
     assert message in err
+
+
+def test_too_few_segments_for_a_circle_are_refused(run, scenario):
+    wing = json.loads((EXAMPLES / "wing.json").read_text()) | {"min_speed_mps": 19, "max_speed_mps": 20}
+    path = scenario("offload", aircraft=wing, field={"start_m": [0, 0]}, nodes=[NODE | {"bytes": 0}])
+    code, _, err = run("offload", path, "--segments", 10)
+    assert (code, "give more segments" in err) == (2, True)
+
+
+def test_an_old_export_is_replaced_even_if_the_scenarios_own_aircraft_is_gone(run, scenario, tmp_path):
+    (tmp_path / "t.csv").touch()
+    words = ["--aircraft", EXAMPLES / "quad.json", "--export", tmp_path / "t.csv"]
+    assert run("hover", scenario("hover", aircraft="gone.json"), *words)[0] == 0
 
 
 def test_an_export_never_overwrites_the_nodes_file(run, scenario, tmp_path):

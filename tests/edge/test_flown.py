@@ -10,7 +10,6 @@ from companion.formats.mission_files import read_mission
 from companion.model.geo import to_local
 from hw.mission import Command
 from sitl.aircraft import AircraftSetup, threaded_aircraft
-from sitl.ardupilot import find_binary
 from sitl.operator import fly_mission
 
 pytestmark = [pytest.mark.ardupilot, pytest.mark.timeout(900)]
@@ -18,11 +17,8 @@ EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 ORIGIN = (47.0, 8.0)
 
 
-def fly(companion, tmp_path, kind, command, scenario, *options):
+def fly(companion, tmp_path, binary, command, scenario, *options):
     """The plan, the mission, and the track as seconds, east + j·north, speed and mission item."""
-    binary = find_binary(kind)
-    if binary is None:
-        pytest.skip(f"ardu{kind} is not on PATH, and ARDU{kind.upper()} does not name it")
     file = tmp_path / "mission.waypoints"
     done = companion(command, EXAMPLES / scenario, *options, "--json", "--export", file)
     assert done.returncode == 0, done.stderr
@@ -48,8 +44,10 @@ def fly(companion, tmp_path, kind, command, scenario, *options):
     ],
     ids=["given", "chosen", "fast"],
 )
-def test_arducopter_holds_each_hover_within_a_second(companion, tmp_path, words, radius_m, rest_mps):
-    plan, _, (times_s, places, speeds_mps, _) = fly(companion, tmp_path, "copter", "hover", *words)
+def test_arducopter_holds_each_hover_within_a_second(
+    companion, tmp_path, arducopter, words, radius_m, rest_mps
+):
+    plan, _, (times_s, places, speeds_mps, _) = fly(companion, tmp_path, arducopter, "hover", *words)
     errors_s, late_s, drifts_m = [], [], []
     for stop in plan["stops"]:
         away_m = np.abs(places - complex(*stop["point_m"]))
@@ -64,8 +62,8 @@ def test_arducopter_holds_each_hover_within_a_second(companion, tmp_path, words,
 
 
 @pytest.mark.parametrize("options", [(), ("--aircraft", EXAMPLES / "wing.json")], ids=["paper", "wing"])
-def test_arduplane_tracks_the_least_energy_path(companion, tmp_path, options):
-    plan, items, track = fly(companion, tmp_path, "plane", "offload", "offload.json", *options)
+def test_arduplane_tracks_the_least_energy_path(companion, tmp_path, arduplane, options):
+    plan, items, track = fly(companion, tmp_path, arduplane, "offload", "offload.json", *options)
     times_s, places, speeds_mps, seqs = track
     planned_s, path = np.array(plan["times_s"]), np.array(plan["path_m"]) @ [1, 1j]
     first = [item.seq for item in items if item.command == Command.WAYPOINT][3]  # after home and the run-in

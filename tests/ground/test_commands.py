@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -108,9 +110,10 @@ def test_sorties_of_a_tour_pass_over_a_node_out_of_reach_and_serve_the_rest(run,
     assert all(sortie["length_m"] < 1000 for sortie in answer["sorties"])
 
 
-def test_a_battery_too_small_for_the_take_off_gives_no_sortie(run, north):
-    code, answer = run(*north, "--battery-wh", 1)
-    assert (code, answer["sorties"]) == (3, [])
+def test_a_battery_too_small_for_the_take_off_gives_no_sortie(run, north, tmp_path):
+    code, answer = run(*north, "--battery-wh", 1, "--export", tmp_path / "o.plan")
+    assert (code, answer["sorties"], answer["written"]) == (3, [], [])
+    assert "nothing is exported" in answer["notes"][-1]
     assert answer["out_of_reach"]["stretches_m"] == [pytest.approx([0, 1000.54], abs=0.01)]
 
 
@@ -166,6 +169,7 @@ def test_an_exported_mission_keeps_its_other_items_its_holds_and_its_speed_limit
         (["--wind", "270@5"], "speed in m/s first"),
         (["--wind", "20@5"], "as strong as the aircraft"),
         (["--reserve", "0.2"], "write 20"),
+        (["--radius", "50"], "go with --nodes"),
     ],
 )
 def test_a_bad_option_writes_nothing(run, north, tmp_path, monkeypatch, options, message):
@@ -174,6 +178,46 @@ def test_a_bad_option_writes_nothing(run, north, tmp_path, monkeypatch, options,
     assert code == 2
     assert message in error
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.json", "r.csv"]
+
+
+def test_a_size_with_a_thousands_mark_is_not_taken_for_a_fraction(run, north, capsys):
+    with pytest.raises(SystemExit):
+        run(*north, "--bytes", "1.500")
+    assert "no thousands mark" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("plan", "a.json"),
+        ("plan", "r.geojson"),
+        ("plan", "n.geojson"),
+        ("tour", "a.json"),
+        ("tour", "n.geojson"),
+    ],
+)
+def test_an_export_never_replaces_a_file_that_the_scenario_names(run, write, tmp_path, command, name):
+    write("a.json", INSTANT)
+    write("r.geojson", {"type": "LineString", "coordinates": [[8, 47], [8, 47.002]]})
+    write("n.geojson", {"type": "Point", "coordinates": [8, 47.001]})
+    nodes = {"file": "n.geojson", "radius_m": 50, "bytes": 1, "rate_bytes_per_s": 1}
+    field = {"start_m": [0, 0], "origin": {"lat": 47, "lon": 8}}
+    place = {"route": {"file": "r.geojson"}} if command == "plan" else {"field": field}
+    path = write("s.json", {"version": 1, "aircraft": "a.json", "nodes": nodes, **place})
+    before = (tmp_path / name).read_text()
+    code, error = run(command, path, "--export", tmp_path / name)
+    assert (code, (tmp_path / name).read_text()) == (2, before)
+    assert "one of the inputs" in error
+
+
+@pytest.mark.parametrize("command", ["plan", "tour"])
+def test_an_exported_map_gives_the_reason_for_a_missed_node(run, write, examples, tmp_path, command):
+    place = ["--home", "47,8"]
+    if command == "plan":
+        place = ["--route", write("r.csv", "lat,lon\n47,8\n47.003,8\n")]
+    nodes, out = write("n.csv", ONE_NODE + "low,47.002,8,20,1,1\n"), tmp_path / "o.geojson"
+    run(command, *place, "--nodes", nodes, "--aircraft", examples / "quad.json", "--export", out)
+    assert "fly lower" in json.loads(out.read_text())["features"][-1]["properties"]["unserved"]
 
 
 def test_a_tour_from_a_nodes_file_exports_a_scenario_that_plans_to_the_same_energy(run, examples, tmp_path):

@@ -88,6 +88,8 @@ REFUSED = {
     "swapped.csv": ("lat,lon\n149.1,-35.3\n149.2,-35.3\n", "line 2.*swapped"),
     "one.csv": ("lat,lon\n47,8\n", "no line"),
     "nofix.csv": ("lat,lon\n47,8\n0,0\n", "point 2 is at 0, 0"),
+    "high.csv": ("lat,lon,height\n47,8,30\n47.1,8,1e300\n", "height of point 2"),
+    "high.waypoints": (WPL.replace("\t30\t", "\t1e300\t"), "line 3: .*must be below"),
     "short.waypoints": (WPL + "4\t0\t3\n", "line 6: 3 fields"),
     "newer.waypoints": (WPL.replace("110", "120", 1), "version 120"),
     "local.waypoints": (WPL.replace("\t3\t16", "\t1\t16"), "frame 1"),

@@ -117,12 +117,19 @@ def test_stretches_are_ordered_and_joined(write):
         ({"route": {"positions": [[120, 8], [121, 8]]}}, "swapped"),
         ({"aircraft": {**AIRCRAFT, "power": {"model": "quad"}}}, "'quad' is not known.*'rotary-wing'"),
         ({"aircraft": {"power": AIRCRAFT["power"]}}, "aircraft: the key 'max_speed_mps' is missing"),
+        ({"aircraft": {**AIRCRAFT, "speed_range_mps": [12, 3]}}, "speed_range_mps runs from high to low"),
         ({"aircraft": "absent.json"}, "absent.json: No such file"),
     ],
 )
 def test_a_bad_scenario_is_refused_by_name(write, changes, message):
     with pytest.raises(InputError, match=message):
         read_scenario(write("s.json", line(**changes)))
+
+
+def test_a_transfer_without_end_is_refused_by_name(run, write):
+    node = {**ON_MAP, "bytes": 1e15, "rate_bytes_per_s": 1e-300}
+    code, error = run("plan", write("s.json", line(route=NORTH, nodes=[node])))
+    assert (code, "node '007': transfer_s" in error) == (2, True)
 
 
 def test_a_field_takes_nodes_from_the_map_and_names_those_it_cannot_reach(write):

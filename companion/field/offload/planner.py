@@ -150,11 +150,14 @@ def _race(
     if trails:
         return min(trails, key=standing)
     if not failures:
-        raise InputError(
-            f"{problem.segments} segments are too few for the turns of a flight of about {guess_s:.0f} s; "
-            "give more segments, or a wider range of speed"
-        )
+        raise _too_few_segments(problem, f"the turns of a flight of about {guess_s:.0f} s")
     raise NoPlanError(unfinished(problem, max(failures, key=lambda at: -descent.value(at, "bits"))))
+
+
+def _too_few_segments(problem: OffloadProblem, shape: str) -> InputError:
+    return InputError(
+        f"{problem.segments} segments are too few for {shape}; give more segments, or a wider range of speed"
+    )
 
 
 def unfinished(problem: OffloadProblem, best: Solution) -> Unserved:
@@ -194,4 +197,6 @@ def _empty_flight(problem: OffloadProblem, objective: Objective) -> OffloadPlan:
     speed_mps = limits[1] if objective == "time" else problem.power.best_range_speed_mps(*limits)
     if line := start.straight(problem, max(speed_mps, needed_mps)):
         return checked(problem, [line], objective)
-    return checked(replace(problem, max_time_s=None), [next(start.starts(problem, "time", [], 1))], objective)
+    if circle := next(start.starts(problem, "time", [], 1), None):
+        return checked(replace(problem, max_time_s=None), [circle], objective)
+    raise _too_few_segments(problem, "a circle")
