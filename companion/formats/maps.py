@@ -137,6 +137,8 @@ def _geojson(entry: Any, place: str, properties: Mapping[str, Any], depth: int) 
     elif kind == "GeometryCollection":
         for geometry in _list(entry.get("geometries"), place):
             yield from _geojson(geometry, place, properties, depth + 1)
+    elif kind is None:
+        raise InputError(f"{place}: JSON, but neither GeoJSON nor a QGroundControl plan; export one of them")
     else:
         name = next((str(value) for key, value in properties.items() if key.lower() == "name" and value), "")
         for shape_kind, points in _geometry(str(kind), entry.get("coordinates"), place):
@@ -154,10 +156,10 @@ def _geometry(kind: str, coordinates: Any, place: str) -> Iterator[tuple[Kind, A
         yield "line", coordinates
     elif kind == "Polygon":
         yield "outline", next(iter(_list(coordinates, place)), [])
-    elif coordinates is not None:
-        raise InputError(f"{place}: {kind[:40]!r} is no GeoJSON type; write Point, LineString or Polygon")
     else:
-        raise InputError(f"{place}: JSON, but neither GeoJSON nor a QGroundControl plan; export one of them")
+        raise InputError(
+            f"{place}: {kind[:40]!r} is no GeoJSON type; write Feature, Point, LineString or Polygon"
+        )
 
 
 def _list(value: Any, place: str) -> list[Any]:

@@ -84,6 +84,8 @@ REFUSED = {
     "cut.kmz": (zipped(doc_kml=KML)[:60], "cannot be opened"),
     "deep.geojson": ('{"a":' * 100_000, "nested too deeply"),
     "utm.geojson": ({**GEOJSON, "crs": {"properties": {"name": "EPSG:32632"}}}, "EPSG:4326"),
+    "case.geojson": ({"type": "feature", "geometry": GEOJSON}, "'feature' is no GeoJSON type"),
+    "other.json": ({"version": 1}, "neither GeoJSON nor"),
     "nan.geojson": ('{"type": "LineString", "coordinates": [[8, NaN], [8, 47]]}', "not a latitude"),
     "swapped.csv": ("lat,lon\n149.1,-35.3\n149.2,-35.3\n", "line 2.*swapped"),
     "one.csv": ("lat,lon\n47,8\n", "no line"),
