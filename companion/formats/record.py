@@ -59,11 +59,11 @@ class Record:
                 raise InputError(
                     f"{self.path}: record version {header['version']} is newer; upgrade uav-companion"
                 )
-            self.utc_s = float(header["utc_s"])
+            self.utc_s = msgspec.convert(header["utc_s"], float)
             fields = header["settings"]
             aircraft = convert(fields.pop("aircraft"), AircraftSection, str(self.path)).build(str(self.path))
             self.settings = ControlSettings(aircraft, Wind(**fields.pop("wind")), **fields)
-        except (KeyError, TypeError, AttributeError):
+        except (KeyError, TypeError, AttributeError, msgspec.ValidationError):
             raise InputError(f"{self.path}, line 1: not the start of a flight record") from None
 
     def __iter__(self) -> Iterator[Entry]:
@@ -71,6 +71,8 @@ class Record:
         with self.path.open("rb") as file:
             file.readline(_MAX_LINE_BYTES)
             while raw := file.readline(_MAX_LINE_BYTES):
+                if raw.isspace():
+                    continue
                 line = _parse(raw)
                 direction = "in" if "in" in line else "out"
                 try:
