@@ -16,7 +16,6 @@ class Commander:
     ) -> None:
         self._link, self._on_answer, self._memory = link, on_answer, memory
         self._live: dict[bool, asyncio.Task[None]] = {}  # the one pause and the one speed under way
-        self._in_turn = asyncio.Lock()
 
     def send(self, command: Command, controller: Controller) -> None:
         is_pause = isinstance(command, SetPause)
@@ -34,9 +33,8 @@ class Commander:
         def allowed() -> bool:
             return controller.state is State.ENGAGED or (undoes and controller.state is State.HANDING_BACK)
 
-        async with self._in_turn:
-            if self._memory and not undoes:  # on disk first, so that a kill cannot leave it in force unknown
-                await self._memory.written()
+        if self._memory and not undoes:  # on disk first, so that a kill cannot leave it in force unknown
+            self._memory.wait_until_written()
         if isinstance(command, SetPause):
             answer = Answer(command.paused, await self._link.set_paused(command.paused, allowed))
         elif isinstance(command, SetSpeed):

@@ -1,9 +1,7 @@
 """The override file: what a killed service leaves for `release`, or for its own restart."""
 
-import asyncio
 import os
-import time
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
@@ -44,6 +42,7 @@ class MemoryFile:
         self._wanted = self._written = read_memory(path)
         self._thread = ThreadPoolExecutor(1, "override")
         self._syncer = ThreadPoolExecutor(1, "override sync")  # or a slow sync would hold up the next write
+        self._writing: Future[None] | None = None
         self._sync: Future[None] | None = None
         self.fault: str | None = None
 
@@ -54,13 +53,13 @@ class MemoryFile:
     def save(self, memory: Memory) -> None:
         if memory != self._wanted:
             self._wanted = memory
-            self._thread.submit(self._write)
+            self._writing = self._thread.submit(self._write)
 
-    async def written(self) -> None:
-        """Waits until the file would survive a kill, but never long enough to matter to the aircraft."""
-        give_up_s = time.monotonic() + _PATIENCE_S
-        while self._written != self._wanted and time.monotonic() < give_up_s:  # noqa: ASYNC110
-            await asyncio.sleep(0.001)
+    def wait_until_written(self) -> None:
+        """Blocks until the file would survive a kill, but never long enough to matter to the aircraft."""
+        if self._writing:
+            wait([self._writing], _PATIENCE_S)
+            self._writing = None
 
     def close(self) -> None:
         self._thread.submit(self._write)

@@ -10,7 +10,7 @@ from companion.power.logger import PowerLogger
 from companion.service.service import Service
 from sitl.flight.options import FlightOptions
 from sitl.flight.result import FlightResult, judge
-from sitl.flight.stage import Stage, set_stage
+from sitl.flight.stage import BROKER_LAG_S, LONGEST_HOLD_WALL_S, Stage, set_stage
 from sitl.flight.world import World
 from sitl.i2c.rig import Rig
 from sitl.interface import SimulationError
@@ -18,8 +18,6 @@ from sitl.observer import Truth
 from sitl.operator import Operator
 
 _SERVICE_LAG_S = 0.15
-_BROKER_LAG_S = 0.75  # the service's hello comes twice a second
-_LONGEST_HOLD_WALL_S = 0.5  # well short of what the service takes for a stale position
 
 Watcher = Callable[[Stage, Service], None]
 Pilot = Callable[[World, str, threading.Event], None]
@@ -84,12 +82,11 @@ async def _wait_for_service(stage: Stage, service: Service, time_s: float) -> No
     def lagging() -> bool:
         controller = service.flights.controller
         behind = (
-            controller.time_s < time_s - _SERVICE_LAG_S
-            or stage.radio.aircraft_time_s < time_s - _BROKER_LAG_S
+            controller.time_s < time_s - _SERVICE_LAG_S or stage.radio.aircraft_time_s < time_s - BROKER_LAG_S
         )
         return service.collector.busy or (behind and controller.link.up)
 
-    give_up_s = time.monotonic() + _LONGEST_HOLD_WALL_S
+    give_up_s = time.monotonic() + LONGEST_HOLD_WALL_S
     for _ in range(8):  # turns of the event loop: enough for a message to cross the broker and back
         await asyncio.sleep(0)
     while lagging() and time.monotonic() < give_up_s:  # noqa: ASYNC110

@@ -26,6 +26,9 @@ from sitl.nodes import SimulatedNode, make_payload
 from sitl.observer import Truth, observe
 from sitl.radio import Radio
 
+BROKER_LAG_S = 0.75  # the service's hello comes twice a second
+LONGEST_HOLD_WALL_S = 0.5  # well short of what the service takes for a stale position
+
 
 @dataclass
 class Stage:

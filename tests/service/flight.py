@@ -1,6 +1,6 @@
 """`companion run` as a process, with a simulated aircraft on a pty, Mosquitto and the real node code.
 
-Flight time passes only inside a call, and no faster than the service reads its port. So a busy machine
+Flight time passes only inside a call, and no faster than the service answers its port. So a busy machine
 makes a test slower, but does not change what it sees.
 """
 
@@ -14,6 +14,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from pathlib import Path
 
 from companion.collect.store import Store
 from companion.model.aircraft import Aircraft
@@ -26,7 +27,7 @@ from companion.model.scenario import Scenario
 from companion.service.recorder import flight_folders
 from hw.mission import Command, MissionItem
 from sitl.flight.options import FlightOptions
-from sitl.flight.stage import set_stage
+from sitl.flight.stage import BROKER_LAG_S, LONGEST_HOLD_WALL_S, set_stage
 from sitl.flight.world import lay_out
 from sitl.interface import DEFAULT_HOME
 from sitl.mavlink import command_message, mavlink
@@ -42,8 +43,6 @@ RETURN = MissionItem(0, Command.RETURN_TO_LAUNCH)
 SLOWING = Node("slow", ((60.0, 100.0),), 20.0)  # 2 m/s will do
 HOLDING = Node("hold", ((22.0, 32.0),), 38.0)  # only a pause will do
 _WALL_LIMIT_S = 120.0
-_BROKER_LAG_S = 0.75
-_LONGEST_HOLD_WALL_S = 0.5
 
 
 def waypoint(north_m, east_m=0.0):
@@ -54,6 +53,14 @@ def waypoint(north_m, east_m=0.0):
 def mission(*items):
     take_off = replace(waypoint(0), command=Command.TAKEOFF, altitude_m=items[0].altitude_m)
     return numbered([replace(waypoint(0), frame=0), take_off, *items])
+
+
+def _is_at_work(pid):
+    """Running, or waiting for one of its own threads: a command may be about to follow."""
+    with contextlib.suppress(OSError):
+        state = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0]
+        return state in "RD" or "futex" in Path(f"/proc/{pid}/wchan").read_text()
+    return False
 
 
 class Flight:
@@ -311,9 +318,10 @@ class Flight:
                 return False
             if wire.unread or not (wire.mission_read or wire.is_open_in(talker.pid)):
                 return True
-            broadcasting = self.service and wire.mission_read and self.broker_up and not self.real_time
-            behind = self.stage.radio.aircraft_time_s < self.now.time_s - _BROKER_LAG_S
-            return broadcasting and behind and time.monotonic() < began_s + _LONGEST_HOLD_WALL_S
+            if not (self.service and wire.mission_read) or self.real_time:
+                return False
+            behind = self.broker_up and self.stage.radio.aircraft_time_s < self.now.time_s - BROKER_LAG_S
+            return (behind or _is_at_work(talker.pid)) and time.monotonic() < began_s + LONGEST_HOLD_WALL_S
 
         while lagging():
             waited_s = time.monotonic() - began_s

@@ -1,10 +1,10 @@
 """What a flight leaves on disk, and what the size caps may take away."""
 
-import asyncio
 import json
 import math
 import os
 import threading
+import time
 from itertools import pairwise
 
 import pytest
@@ -12,7 +12,8 @@ from pymavlink import mavutil
 
 from companion.control.messages import Memory
 from companion.model.node import Node
-from companion.service.memory import MemoryFile, read_memory
+from companion.service import memory
+from companion.service.memory import MemoryFile, read_memory, write_memory
 from sitl.broker import find_mosquitto
 from tests.service.flight import HOLDING, Flight
 from tests.service.wire import PAUSE, SPEED, is_command
@@ -137,16 +138,29 @@ def test_a_slow_sync_does_not_keep_the_next_override_from_the_file(tmp_path, mon
     syncing, synced = threading.Event(), threading.Event()
     monkeypatch.setattr(os, "fsync", lambda _: syncing.set() or synced.wait(60))
     file = MemoryFile(tmp_path / "override.json")
-
-    async def pause():
-        file.save(Memory(2.0, paused=True))
-        while not read_memory(tmp_path / "override.json").paused:
-            await file.written()
-
     try:
         file.save(Memory(2.0))
         assert syncing.wait(60)
-        asyncio.run(asyncio.wait_for(pause(), 30))
+        file.save(Memory(2.0, paused=True))
+        give_up_s = time.monotonic() + 30
+        while not read_memory(tmp_path / "override.json").paused:
+            assert time.monotonic() < give_up_s
+            time.sleep(0.01)
     finally:
         synced.set()
         file.close()
+
+
+def test_a_command_waits_for_its_override_but_not_for_a_stuck_disk(tmp_path, monkeypatch):
+    path, unstuck = tmp_path / "override.json", threading.Event()
+    monkeypatch.setattr(memory, "write_memory", lambda *given: unstuck.wait(60) and write_memory(*given))
+    file = MemoryFile(path)
+    file.save(Memory(2.0))
+    file.wait_until_written()
+    assert not path.exists()
+    monkeypatch.setattr(memory, "_PATIENCE_S", 60)
+    file.save(Memory(2.0, paused=True))
+    threading.Timer(0.05, unstuck.set).start()
+    file.wait_until_written()
+    assert read_memory(path).paused
+    file.close()
