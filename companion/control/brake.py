@@ -20,15 +20,8 @@ def pause_for(motion: Motion, visits: Sequence[Visit], spares_s: Sequence[float]
     if not short:
         return None
     first = min(short, key=lambda visit: visit.end_m)
-    if motion.paused:
-        doubt_m = _WORTH_RESUMING_M + motion.stop_m() / 2 if motion.scale else 0.0
-        return first if first.start_m <= max(motion.stop_m(), 0.0) + doubt_m else None
-    slowing = motion.setpoint_mps < motion.curve_mps - 0.5 and not motion.unheeded_mps
-    settled_m = motion.settle_m() + pause_distance_m(motion.dynamics, motion.setpoint_mps)
-    if slowing and settled_m < first.trusted_end_m - 1:
-        return None  # the ramp under way will do most of the braking
-    stop_m = motion.stop_m(_setpoints_mps(motion)[0])
-    return first if stop_m >= first.start_m + _STOP_SHARE * (first.end_m - first.start_m) else None
+    stand = not _stops_short(motion, first) if motion.paused else _must_brake(motion, first)
+    return first if stand else None
 
 
 def pause_setpoint_mps(motion: Motion, visit: Visit) -> float:
@@ -36,6 +29,21 @@ def pause_setpoint_mps(motion: Motion, visit: Visit) -> float:
     choices = _setpoints_mps(motion)
     room_m = 0.92 * visit.trusted_end_m - _SLIDE_M
     return next((mps for mps in choices if motion.stop_m(mps) < room_m), choices[-1])
+
+
+def _stops_short(motion: Motion, visit: Visit) -> bool:
+    """Until the aircraft is seen to stand, only a wide gap counts: a resume too many cannot be undone."""
+    stop_m = max(motion.stop_m(), 0.0)
+    return visit.start_m > stop_m + (0.0 if motion.at_rest else _WORTH_RESUMING_M + stop_m / 2)
+
+
+def _must_brake(motion: Motion, visit: Visit) -> bool:
+    if motion.setpoint_mps < motion.curve_mps - 0.5 and not motion.unheeded_mps:
+        settled_m = motion.settle_m() + pause_distance_m(motion.dynamics, motion.setpoint_mps)
+        if settled_m < visit.trusted_end_m - 1:
+            return False  # the ramp under way will do most of the braking
+    aim_m = visit.start_m + _STOP_SHARE * (visit.end_m - visit.start_m)
+    return motion.stop_m(_setpoints_mps(motion)[0]) >= aim_m
 
 
 def _setpoints_mps(motion: Motion) -> list[float]:

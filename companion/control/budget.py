@@ -33,7 +33,7 @@ class Budget:
         if not news and fix.time_s < self._checked_s + _CHECK_EVERY_S:
             return
         self._checked_s = fix.time_s
-        waiting = [c for c in roster.contacts.values() if c.wants and not c.dropped and not c.finished]
+        waiting = [contact for contact in roster.contacts.values() if contact.waited_for]
         if self.delay_s >= self._settings.flight_limit_s:
             for contact in waiting:
                 roster.drop(contact, f"nodes have delayed this flight by {self._settings.flight_limit_s:g} s")
@@ -53,14 +53,7 @@ class Budget:
             )
         if sum(errand.energy_j for errand in errands) <= self.spare_j:
             return
-        inset_m = self._settings.margin_m / 3
-        ahead = [
-            errand
-            for errand in errands
-            if any(
-                end_m > progress.position_m
-                for _, end_m in roster.contacts[errand.node].stretches(progress, inset_m)
-            )
-        ]
+        inset_m = self._settings.radial_margin_m
+        ahead = [errand for errand in errands if roster.contacts[errand.node].is_ahead(progress, inset_m)]
         for name in unaffordable(ahead, self.spare_j):
             roster.drop(roster.contacts[name], LOW_BATTERY)

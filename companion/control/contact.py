@@ -13,6 +13,7 @@ _PRIOR_S = 2.0  # the expected rate counts for this much measuring
 _MEMORY_S = 8.0
 _BATCH_S = 0.3  # bytes are reported at least this often on a clean link
 _TRUSTED_S = 2.0
+_DRIFT_M = 0.3
 
 
 @dataclass
@@ -37,6 +38,10 @@ class Contact:
     @property
     def wants(self) -> bool:
         return self.report.bytes_waiting > 0 or self.report.result_pending
+
+    @property
+    def waited_for(self) -> bool:
+        return self.wants and not self.dropped and not self.finished
 
     @property
     def rate_share(self) -> float | None:
@@ -87,7 +92,10 @@ class Contact:
         east_m, north_m = east_m + fix.east_mps * ahead_s, north_m + fix.north_mps * ahead_s
         return math.hypot(east_m, north_m, fix.height_m - site.height_m)
 
-    def stretches(self, progress: Progress, inset_m: float, drift_m: float = 0.3) -> tuple[Stretch, ...]:
+    def is_ahead(self, progress: Progress, inset_m: float, drift_m: float = _DRIFT_M) -> bool:
+        return any(end_m > progress.position_m for _, end_m in self.stretches(progress, inset_m, drift_m))
+
+    def stretches(self, progress: Progress, inset_m: float, drift_m: float = _DRIFT_M) -> tuple[Stretch, ...]:
         """Where it is in range and we may set the speed. A graze is kept even if the inset would lose it.
 
         The last answer stands until the height has changed by `drift_m`.

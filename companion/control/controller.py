@@ -8,6 +8,7 @@ from companion.control.authority import Authority
 from companion.control.budget import LOW_BATTERY, Budget
 from companion.control.engagement import Situation, State, decide, trouble
 from companion.control.guidance import Guidance
+from companion.control.hearing import Hearing
 from companion.control.messages import (
     Action,
     Answer,
@@ -32,8 +33,7 @@ from hw.autopilot.state import Fix, ForeignCommand, LinkState, Mission, Outcome,
 from hw.mission import Command as Item
 from hw.mission import MissionItem
 
-_LISTEN_S = 2.0  # after a start in mid-air, hear the nodes before speeding away from them
-_RECEIVER_PATIENCE_S = 20.0
+_GAP_S = 2.0  # without a position for longer, our beliefs are dropped
 _STILL_S = 2.5
 _UPLOAD_SETTLES_S = 3.0
 _DELAY_STEP_S = 10.0  # each change of the memory is a write to disk
@@ -61,8 +61,8 @@ class Controller:
         self._inherited = Memory()
         self._waypoint = 0
         self._operator_limit_mps = math.inf
-        self._listening_until_s = math.inf
-        self._troubled_since_s = self._deaf_since_s = math.inf
+        self._hearing = Hearing()
+        self._troubled_since_s = math.inf
         self._no_pause_for: set[str] = set()
         self._replaced_s = -math.inf
 
@@ -94,9 +94,8 @@ class Controller:
         return self.progress.leg.end.speed_limit_mps if self.progress else self._inherited.own_speed_mps
 
     @property
-    def _patient_until_s(self) -> float:
-        """Until then, nodes are waited for although no data can be taken."""
-        return self._deaf_since_s + _RECEIVER_PATIENCE_S
+    def _in_auto(self) -> bool:
+        return self.status.armed and self.status.mode == "AUTO"
 
     def handle(self, event: Event) -> list[Action]:
         actions: list[Action] = []
@@ -113,7 +112,7 @@ class Controller:
         if notes or not isinstance(event, NodeReport):
             actions += self._act(notes, steer=bool(notes) or isinstance(event, Fix))
         order = [name for name, _, _ in self.guidance.agenda.order] if self.guidance else []
-        able = self.status.armed and self.link.up and not self._stopping and self._deaf_since_s == math.inf
+        able = self.status.armed and self.link.up and not self._stopping and not self._hearing.deaf
         self.granted = grants.choose(self.roster.near.values(), order, self.granted) if able else None
         return actions
 
@@ -139,7 +138,7 @@ class Controller:
             case Silence():
                 self._silence_s = event.duration_s
             case Receiver():
-                self._deaf_since_s = math.inf if event.ready else min(self._deaf_since_s, self.time_s)
+                self._hearing.set_ready(event.ready, self.time_s)
             case Memory():
                 self._inherit(event)
             case Stop():
@@ -155,7 +154,7 @@ class Controller:
 
     def _take_status(self, status: Status) -> None:
         self.status = status
-        if not status.armed or status.mode != "AUTO":  # entering AUTO again clears speed and pause
+        if not self._in_auto:  # entering AUTO again clears speed and pause
             self.authority, self.guidance, self._operator_limit_mps = Authority(), None, math.inf
 
     def _take_mission(self, mission: Mission) -> list[Action]:
@@ -200,13 +199,12 @@ class Controller:
 
     def _move(self, fix: Fix) -> None:
         dt_s = min(max(fix.time_s - self.fix.time_s, 0.0), 1.0) if self.fix else 0.0
-        if self.fix is None or not self._watching or fix.time_s - self.fix.time_s > _LISTEN_S:
+        if self.fix is None or not self._watching or fix.time_s - self.fix.time_s > _GAP_S:
             self._catch_up(fix)
-        elif self._deaf_since_s < fix.time_s < min(self._listening_until_s, self._patient_until_s):
-            self._listening_until_s = fix.time_s + _LISTEN_S  # listening starts once the broker is reached
+        self._hearing.advance(fix.time_s)
         self.fix, self._silence_s, self._watching = fix, 0.0, True
         self.roster.advance(fix, dt_s, self.granted)
-        if not (self.tracker and self.vehicle and self.status.armed and self.status.mode == "AUTO"):
+        if not (self.tracker and self.vehicle and self._in_auto):
             return
         self.progress = self._locate()
         if self.progress is None or not self.progress.steerable:
@@ -220,34 +218,34 @@ class Controller:
             self._take_speed_item(self.progress.leg.end.speed_limit_mps or self.vehicle.own_speed_mps)
         if self._stopping:  # handing back must not depend on the planner, whose failure may be the cause
             self.guidance = None
-            return
-        own_mps = self._own_mps or self.vehicle.own_speed_mps
-        leg = self.progress.leg
+        else:
+            self._guide(fix, dt_s, self.vehicle, self.progress)
+
+    def _guide(self, fix: Fix, dt_s: float, vehicle: Vehicle, progress: Progress) -> None:
+        leg = progress.leg
         if self._operator_limit_mps < (leg.end.speed_limit_mps or math.inf):
             limited = replace(leg, end=replace(leg.end, speed_limit_mps=self._operator_limit_mps))
-            self.progress = replace(self.progress, leg=limited)
+            self.progress = progress = replace(progress, leg=limited)
         if self.guidance is None:
             paused = self.authority.holding or bool(self.status.paused)
-            setpoint_mps = self.authority.setpoint_mps or own_mps
-            self.guidance = Guidance(self.settings, self.vehicle, fix, self.progress, setpoint_mps, paused)
+            setpoint_mps = self.authority.setpoint_mps or self._own_mps or vehicle.own_speed_mps
+            self.guidance = Guidance(self.settings, vehicle, fix, progress, setpoint_mps, paused)
             self.guidance.motion.in_doubt = True
         else:
-            self.guidance.advance(fix, self.progress)
+            self.guidance.advance(fix, progress)
         guidance = self.guidance
         self.budget.spend(fix, dt_s, guidance.speed_mps, guidance.limits.cruise_mps, bool(guidance.visits))
 
     def _locate(self) -> Progress | None:
-        if not (
-            self.tracker and self.vehicle and self.fix and self.status.armed and self.status.mode == "AUTO"
-        ):
+        if not (self.tracker and self.vehicle and self.fix and self._in_auto):
             return None
-        return self.tracker.locate(
-            self.status.mission_seq, self.fix, 30.0 if self.vehicle.fixed_wing else 5.0
-        )
+        stray_m = 30.0 if self.vehicle.fixed_wing else 5.0
+        return self.tracker.locate(self.status.mission_seq, self.fix, stray_m)
 
     def _catch_up(self, fix: Fix) -> None:
         """The first position after a time without any."""
-        self._listening_until_s, self.guidance = fix.time_s + _LISTEN_S, None
+        self._hearing.start_listening(fix.time_s)
+        self.guidance = None
         if self.authority.has_left_pause(fix):
             self.authority.give_up_pause()
 
@@ -287,7 +285,7 @@ class Controller:
             return []
         self.budget.enforce(self.roster, self.fix, self.vehicle, progress, guidance.limits, news)
         drops = self.roster.take_notes()
-        deaf = self.time_s > self._patient_until_s
+        deaf = self._hearing.has_given_up(self.time_s)
         demands = (
             [] if deaf else self.roster.demands(progress, guidance.motion.stop_m(), self.route_start_s or 0)
         )
@@ -331,9 +329,8 @@ class Controller:
             return commands
         if (
             self.state is not State.ENGAGED
-            or not guidance
-            or not steer
-            or self.time_s < self._listening_until_s
+            or not (guidance and steer)
+            or self._hearing.listening(self.time_s)
         ):
             return []
         self._no_pause_for &= {visit.node for visit in guidance.visits}

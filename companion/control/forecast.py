@@ -11,6 +11,7 @@ from companion.control.motion import LATENCY_S, Motion
 from companion.control.ramp import Dynamics
 from companion.model.power import Floats
 
+AFTER_RAMP_S = 1e-6  # the shortest hold; a first stage with none cuts the present ramp short
 _DOUBT = 0.04
 _SLOW_MPS = 3.0  # below this a waypoint's braking is too short to matter
 

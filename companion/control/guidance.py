@@ -36,7 +36,7 @@ class Guidance:
         self.motion = Motion(dynamics, setpoint_mps if paused else self.speed_mps, setpoint_mps)
         self.motion.measured_mps = self.speed_mps
         if paused:
-            self.motion.paused, self.motion.scale = True, min(self.speed_mps / setpoint_mps, 1.0)
+            self.motion.join_pause()
         else:
             self.motion.start_leg(0.0)
         self._speed = SpeedController(settings, self.motion)

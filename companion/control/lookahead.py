@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from companion.control.envelope import Envelope
-from companion.control.forecast import Forecast, Track, Visit, Workload
+from companion.control.forecast import AFTER_RAMP_S, Forecast, Track, Visit, Workload
 from companion.control.motion import Motion
 from companion.model.power import Floats
 
@@ -20,8 +20,8 @@ Stage = tuple[float, float]  # seconds to hold after the previous ramp, then the
 _STAGES = 5
 _FLIGHTS = 160
 _PARENTS = 8
-_ROUNDS = 5
-_HOP_ROUNDS = 5
+_ROUNDS = 4  # from a rough start
+_POLISHING_ROUNDS = 2
 _MAX_VISITS = 16
 _NEAR_GAP_M = 10.0
 # Prices, in seconds of the power at least speed.
@@ -50,26 +50,27 @@ class Lookahead:
         nearest = sorted(visit.start_m for visit in visits)[:_MAX_VISITS]
         workload = Workload([visit for visit in visits if visit.start_m <= nearest[-1]])
 
-        def evolved(flights: Floats, rounds: int) -> Floats:
-            for index in range(rounds):
-                if index or len(flights) < _FLIGHTS:
-                    flights = np.vstack([flights, self._vary(flights, envelope)])
-                flights[:, :, 0] = np.maximum(flights[:, :, 0], 0)
-                flights[:, :, 1] = np.clip(flights[:, :, 1], envelope.least_mps, envelope.most_mps)
-                flights[:, -1, 1] = envelope.cruise_mps
-                if motion.queued:
-                    flights[:, 0, 0] = 0
-                costs_j = _costs_j(motion, track, envelope, workload, flights)
-                flights = flights[np.argsort(costs_j, kind="stable")[:_PARENTS]]
-            return flights
+        def fittest(flights: Floats) -> Floats:
+            flights[:, :, 0] = np.maximum(flights[:, :, 0], 0)
+            flights[:, :, 1] = np.clip(flights[:, :, 1], envelope.least_mps, envelope.most_mps)
+            flights[:, -1, 1] = envelope.cruise_mps
+            if motion.queued:
+                flights[:, 0, 0] = 0
+            costs_j = _costs_j(motion, track, envelope, workload, flights)
+            return flights[np.argsort(costs_j, kind="stable")[:_PARENTS]]
+
+        def evolved(parents: Floats, rounds: int) -> Floats:
+            for _ in range(rounds):
+                parents = fittest(np.vstack([parents, self._vary(parents, envelope)]))
+            return parents
 
         flights = np.array([_padded(stages, envelope.cruise_mps) for stages in starts])
         if thorough:
-            flights = np.vstack([flights, self._fresh(envelope, visits)])
+            flights = fittest(np.vstack([flights, self._fresh(envelope, visits)]))
         elif (hops := self._hops(motion, envelope, workload.visits)) is not None:
             # Bred apart, since a rough hop would lose at once to a polished crawl across the gap.
-            flights = np.vstack([flights, evolved(hops, _HOP_ROUNDS)])
-        return _without_idle_stages(evolved(flights, _ROUNDS if thorough else 2)[0], motion)
+            flights = np.vstack([flights, evolved(fittest(hops), _ROUNDS)])
+        return _without_idle_stages(evolved(flights, _ROUNDS if thorough else _POLISHING_ROUNDS)[0], motion)
 
     def _hops(self, motion: Motion, envelope: Envelope, visits: Sequence[Visit]) -> Floats | None:
         """Slow for the work before a gap, hurry across it, and slow again."""
@@ -159,7 +160,7 @@ def _without_idle_stages(flight: Floats, motion: Motion) -> list[Stage]:
     last_mps, carried_s = None if motion.queued else motion.setpoint_mps, 0.0
     for hold_s, speed_mps in flight.tolist():
         if speed_mps == last_mps:
-            carried_s += hold_s
+            carried_s += max(hold_s, AFTER_RAMP_S)
         else:
             stages.append((carried_s + hold_s, speed_mps))
             last_mps, carried_s = speed_mps, 0.0

@@ -6,15 +6,18 @@ fast side: an aircraft slower than we think loses energy, never data.
 
 import math
 
+from companion.control.pace import Pace
 from companion.control.ramp import Dynamics, Ramp
 
 LATENCY_S = 0.2  # from our decision to the autopilot acting on it
-_PAUSE_LAG_S = 0.3  # a pause is itself smoothed
-_REVERSAL_S = 0.15
 _FASTER_MPS = 1.6  # beyond the position controller's usual error
+_SLIDING_FASTER_MPS = 2.56  # at the end of a hard slowdown
 _GIVE_UP_S = 1.5  # a belief that has been wrong for this long is dropped
 _MAX_LEAD_M = 9.0
 _RETURN_S = 1.0
+_STILL_MPS = 0.3
+_NOISE_MPS = 0.5
+_USUAL_LEAD_M = 0.7
 _CREEP_MPS = 2.0  # any aircraft keeps up with this
 
 
@@ -28,13 +31,22 @@ class Motion:
         self.in_doubt = False  # the autopilot may not hold that setpoint
         self.unheeded_mps = 0.0  # it flew on at this speed after a slowdown, and has obeyed none since
         self.paused = False
-        self.scale = 1.0  # a pause slows the curve's own time to zero, and leaves its shape alone
+        self._pace = Pace(dynamics.accel_mps2)
         self._leg_locked_m = self._deferred_m = 0.0
         self.lead_m = 0.0  # how far the aircraft is ahead of its target
         self.measured_mps = speed_mps
-        self._scale_hz = 0.0
         self._keeping_up = 1.0  # the curve's time also slows while the aircraft trails it
         self._begin(speed_mps, speed_mps)
+
+    @property
+    def scale(self) -> float:
+        """How fast the curve's time runs: 1 in full flight, 0 once paused."""
+        return self._pace.scale
+
+    @property
+    def at_rest(self) -> bool:
+        """A pause has run its course, and the aircraft is seen to go no further."""
+        return not self.scale and self.measured_mps < _STILL_MPS
 
     @property
     def curve_mps(self) -> float:
@@ -62,6 +74,11 @@ class Motion:
             self.ramp = Ramp(self.dynamics, self.ramp.from_mps, end_mps)
         self._begin_queued(-LATENCY_S)
 
+    def join_pause(self) -> None:
+        """A pause is already in force: the measured speed says how far it has got."""
+        self.paused = True
+        self._pace = Pace(self.dynamics.accel_mps2, min(self.measured_mps / self.setpoint_mps, 1.0))
+
     def start_leg(self, locked_m: float) -> None:
         """Each leg has a curve of its own, which rises from rest to the setpoint."""
         if self.dynamics.jerk_mps3 is None:
@@ -73,10 +90,7 @@ class Motion:
     def advance(self, dt_s: float, flown_m: float, measured_mps: float) -> None:
         """`measured_mps` is negative while the aircraft flies back to a target that it overshot."""
         self.measured_mps = max(measured_mps, 0.0)
-        wanted_hz = -self.scale_rate_hz if self.paused else self.scale_rate_hz
-        self._scale_hz += (wanted_hz - self._scale_hz) * dt_s / (_PAUSE_LAG_S + dt_s)
-        self.scale = min(max(self.scale + self._scale_hz * dt_s, 0.0), 1.0)
-        self._scale_hz *= 0 < self.scale < 1
+        self._pace = self._pace.after(dt_s, self.setpoint_mps, self.paused)
         if self.dynamics.jerk_mps3 is None:
             self._begin(self.measured_mps if self.scale == 1 else self.setpoint_mps)
             return
@@ -84,7 +98,10 @@ class Motion:
         self._leg_locked_m -= max(flown_m, 0.0)
         self._deferred_m -= max(flown_m, 0.0)
         self._begin_queued(0.0)
-        self._correct(dt_s, measured_mps)
+        curve_mps = self.curve_mps
+        self._notice_unheeded_slowdown(curve_mps, measured_mps)
+        self._follow_the_aircraft(dt_s, curve_mps, measured_mps)
+        self._notice_early_arrival(dt_s, curve_mps, measured_mps)
 
     @property
     def scale_rate_hz(self) -> float:
@@ -101,13 +118,10 @@ class Motion:
         return ramps_m + float(self.dynamics.overshoot_m(max(ramp.from_mps, ramp.to_mps), setpoint_mps))
 
     def stop_m(self, setpoint_mps: float | None = None) -> float:
-        """Where a pause now leaves the aircraft. It takes setpoint / acceleration seconds, at any speed."""
-        rate_hz = self.dynamics.accel_mps2 / (setpoint_mps or self.setpoint_mps)
-        trend = self._scale_hz / self.scale_rate_hz  # 1 in a resume, which must be reversed first
-        wait_s, lag_s = 0.0 if self.paused else LATENCY_S, _PAUSE_LAG_S + _REVERSAL_S * max(trend, 0.0)
-        carried = max(1 + trend, 0.0) * rate_hz * lag_s
-        scale = min(self.scale + trend * rate_hz * wait_s + carried, 1 + rate_hz * lag_s)
-        curve_s = self.scale * wait_s + max(scale**2 / (2 * rate_hz) - carried * lag_s / 2, 0.0)
+        """Where a pause sent now, at that setpoint, leaves the aircraft."""
+        wait_s = 0.0 if self.paused else LATENCY_S
+        pace = self._pace.after(wait_s, self.setpoint_mps, False) if wait_s else self._pace
+        curve_s = (self.scale + pace.scale) / 2 * wait_s + pace.stopping_s(setpoint_mps or self.setpoint_mps)
         return max(self.ahead_m(curve_s), self.measured_mps * curve_s) - self.lead_m
 
     def _move_target(self, dt_s: float, flown_m: float, measured_mps: float, memory_s: float) -> None:
@@ -117,10 +131,10 @@ class Motion:
         curve_s = dt_s * self.scale * self._keeping_up
         if self.ramp.to_mps > self.ramp.from_mps and asked_mps > _CREEP_MPS:
             # An aircraft that is speeding up trails its target: if it seems ahead, our copy is late.
-            curve_s += max(self.lead_m - 0.7, 0.0) / asked_mps * min(3 * dt_s, 1.0)
+            curve_s += max(self.lead_m - _USUAL_LEAD_M, 0.0) / asked_mps * min(3 * dt_s, 1.0)
         lead_m = self.lead_m + flown_m - self.ahead_m(curve_s)
         # Only a low setpoint keeps the aircraft from its target for long. Any other lead is our own error.
-        likely_m = 0.7 + _MAX_LEAD_M * max(1 - self.setpoint_mps / _CREEP_MPS, 0.0)
+        likely_m = _USUAL_LEAD_M + _MAX_LEAD_M * max(1 - self.setpoint_mps / _CREEP_MPS, 0.0)
         lead_m -= max(lead_m - likely_m, 0.0) * min(dt_s / _RETURN_S, 1.0)
         self.lead_m = min(max(lead_m, -0.2 - 0.4 * asked_mps), _MAX_LEAD_M)
         self.phase_s += curve_s
@@ -135,21 +149,29 @@ class Motion:
         if self.queued and ready and self.dynamics.jerk_mps3:
             self._begin(self.ramp.to_mps, self.setpoint_mps, phase_s)
 
-    def _correct(self, dt_s: float, measured_mps: float) -> None:
-        curve_mps, self._peak_mps = self.curve_mps, max(self._peak_mps, measured_mps)
-        overdue = curve_mps < max(self.ramp.from_mps - 2 * _FASTER_MPS, measured_mps - 0.75 * _FASTER_MPS)
-        if overdue and self.scale == 1 and self.ramp_left_s and self.ramp.to_mps < self.ramp.from_mps:
-            self.unheeded_mps = measured_mps if measured_mps > max(self._peak_mps - 0.5, _CREEP_MPS) else 0.0
+    def _notice_unheeded_slowdown(self, curve_mps: float, measured_mps: float) -> None:
+        ramp, self._peak_mps = self.ramp, max(self._peak_mps, measured_mps)
+        slowing = self.scale == 1 and self.ramp_left_s and ramp.to_mps < ramp.from_mps
+        should_show = curve_mps < max(ramp.from_mps - 2 * _FASTER_MPS, measured_mps - 0.75 * _FASTER_MPS)
+        if slowing and should_show:
+            as_fast_as_ever = measured_mps > max(self._peak_mps - _NOISE_MPS, _CREEP_MPS)
+            self.unheeded_mps = measured_mps if as_fast_as_ever else 0.0
+
+    def _follow_the_aircraft(self, dt_s: float, curve_mps: float, measured_mps: float) -> None:
         sliding = self.setpoint_mps < _CREEP_MPS and curve_mps < self.ramp.from_mps / 2
-        if measured_mps > curve_mps + _FASTER_MPS * (1.6 if sliding else 1):
+        if measured_mps > curve_mps + (_SLIDING_FASTER_MPS if sliding else _FASTER_MPS):
             self._catch_up(dt_s)
         elif not self.ramp_left_s or not self.scale:
             self._behind_s = 0.0
-            if abs(measured_mps - curve_mps * self.scale) < 0.05 + 0.03 * curve_mps * self.scale:
+            target_mps = curve_mps * self.scale
+            if abs(measured_mps - target_mps) < 0.05 + 0.03 * target_mps:
                 self.lead_m *= math.exp(-dt_s)  # it holds its target's speed, so it has reached it
-        arrived = measured_mps < self.setpoint_mps + 0.5 < curve_mps - _FASTER_MPS and self.scale == 1
+
+    def _notice_early_arrival(self, dt_s: float, curve_mps: float, measured_mps: float) -> None:
+        """At the setpoint while our curve is far above it: the real one never got that fast."""
+        arrived = measured_mps < self.setpoint_mps + _NOISE_MPS < curve_mps - _FASTER_MPS and self.scale == 1
         self._early_s = self._early_s + dt_s if arrived else 0.0
-        if self._early_s > _GIVE_UP_S:  # the curve never got as fast as we thought
+        if self._early_s > _GIVE_UP_S:
             self._begin(self.setpoint_mps)
             self.lead_m, self._leg_locked_m, self._deferred_m, self._keeping_up = 0.0, 0.0, 0.0, 1.0
 
@@ -169,4 +191,4 @@ class Motion:
 
 
 def pause_distance_m(dynamics: Dynamics, speed_mps: float) -> float:
-    return speed_mps * (speed_mps / (2 * dynamics.accel_mps2) + _PAUSE_LAG_S + LATENCY_S)
+    return speed_mps * (LATENCY_S + Pace(dynamics.accel_mps2).stopping_s(speed_mps))

@@ -53,5 +53,4 @@ def _standing(controller: Controller, contact: Contact, ended: bool) -> tuple[St
 
 def _is_ahead(controller: Controller, name: str) -> bool:
     progress, contact = controller.progress, controller.roster.contacts[name]
-    stretches = contact.stretches(progress, controller.settings.margin_m / 3, drift_m=5.0) if progress else ()
-    return progress is None or any(end_m > progress.position_m for _, end_m in stretches)
+    return progress is None or contact.is_ahead(progress, controller.settings.radial_margin_m, drift_m=5.0)

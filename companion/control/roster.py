@@ -1,22 +1,20 @@
 """The nodes of one flight, and what each may still ask of the aircraft."""
 
-from collections import deque
 from dataclasses import dataclass
 
 from companion.control.contact import QUIET_S, Contact
+from companion.control.experience import Experience, Outlook
 from companion.control.messages import Note
 from companion.control.settings import ControlSettings
 from companion.control.tracker import Progress
-from companion.model.node import Node, NodeReport
+from companion.model.node import Node, NodeReport, Stretch
 from hw.autopilot.state import Fix
 
 HORIZON_M = 300.0
 MAX_CONTACTS = 10_000
 _MAX_DEMANDS = 50
 _HANDOVER_S = 0.3
-_UNPROVEN_SHARE = 0.4  # of its claimed rate, until some node has been measured
-_SOUND_SHARE = 0.9
-_MOST_IN_HAND_S = 4.0  # leaves room to stop, however often a lossy link drops the last chunk
+_SLOW_SHARE = 0.7
 _SILENT = "it sent nothing when granted the channel"
 
 
@@ -32,8 +30,7 @@ class Roster:
         self._settings = settings
         self.contacts: dict[str, Contact] = {}
         self.near: dict[str, Contact] = {}  # the few worth looking at on every fix
-        self._shares: deque[float] = deque(maxlen=3)
-        self._unsteady_s = 0.0  # of the last node measured
+        self._experience = Experience()
         self._slow: set[str] = set()
         self._swept_s = -1.0
         self._notes: list[Note] = []
@@ -61,16 +58,14 @@ class Roster:
         if contact.dropped == _SILENT and contact.flowing:
             contact.dropped = ""
             self._note("recovered", contact)
+        if uploading:
+            self._experience.learn(contact)
         share = contact.rate_share
-        if uploading and share is not None:
-            self._unsteady_s = contact.unsteady_s
-        if uploading and report.bytes_waiting == 0 and share is not None:
-            self._shares.append(min(share, 1.0))
         if contact.finished and not finished:
             self._note("finished", contact)
         elif uploading and report.bytes_waiting == 0 and report.result_pending:
             self._note("computing", contact)
-        elif share is not None and share < 0.7 and report.id not in self._slow:
+        elif share is not None and share < _SLOW_SHARE and report.id not in self._slow:
             self._slow.add(report.id)
             self._note("slow", contact, rate_share=round(share, 2))
 
@@ -103,43 +98,41 @@ class Roster:
 
     def demands(self, progress: Progress, stop_m: float, route_start_s: float) -> list[Demand]:
         """With positions along the course and deadlines on the boot clock, nearest first."""
+        outlook = self._experience.outlook(self.near.values())
         found = [
-            demand
+            self._demand(contact, stretches, outlook, route_start_s)
             for contact in self.near.values()
-            if contact.wants and not contact.dropped and not contact.finished
-            if (demand := self._demand(contact, progress, stop_m, route_start_s))
+            if contact.waited_for and (stretches := self._usable_stretches(contact, progress, stop_m))
         ]
         return sorted(found, key=lambda demand: demand.node.stretches[0])[:_MAX_DEMANDS]
 
-    def _demand(self, contact: Contact, progress: Progress, stop_m: float, start_s: float) -> Demand | None:
-        settings, report, here_m = self._settings, contact.report, progress.position_m
-        as_printed = settings.tracking == "as-printed"
-        margin_m = 0.0 if as_printed else settings.margin_m
+    def _usable_stretches(self, contact: Contact, progress: Progress, stop_m: float) -> tuple[Stretch, ...]:
+        settings, here_m = self._settings, progress.position_m
+        radial_m = 0.0 if settings.tracking == "as-printed" else settings.radial_margin_m
         stretches = []
-        for start_m, end_m in contact.stretches(progress, margin_m / 3):
-            inset_m = min(margin_m * 2 / 3, (end_m - start_m) / 4)
+        for start_m, end_m in contact.stretches(progress, radial_m):
+            inset_m = min(2 * radial_m, (end_m - start_m) / 4)
             # Inside the margin there is still time to stop, if we are slow enough.
-            if end_m - inset_m > here_m or end_m + margin_m / 3 > here_m + stop_m:
+            if end_m - inset_m > here_m or end_m + radial_m > here_m + stop_m:
                 stretches.append((start_m + inset_m, max(end_m - inset_m, here_m + 0.01)))
-        if not stretches:
-            return None
+        return tuple(stretches)
+
+    def _demand(
+        self, contact: Contact, stretches: tuple[Stretch, ...], outlook: Outlook, start_s: float
+    ) -> Demand:
+        settings, report = self._settings, contact.report
         likely_s = cautious_s = report.bytes_waiting / report.rate_bytes_per_s
-        in_hand_s = self._unsteady_s
-        if report.bytes_waiting and not as_printed:
+        if report.bytes_waiting and settings.tracking != "as-printed":
             allowed_s = settings.node_limit_s - contact.held_s
-            shares = [*self._shares, *filter(None, (other.rate_share for other in self.near.values()))]
-            waiting_s = 0.0 if contact.flowing else _HANDOVER_S
-            likely_s = min(contact.transfer_s(min(max(shares, default=1), 1)), allowed_s)
-            cautious_s = min(contact.transfer_s(min(1, *shares) if shares else _UNPROVEN_SHARE), allowed_s)
-            cautious_s += waiting_s
-            doubt = min(10 * (_SOUND_SHARE - min(shares, default=1)), 1.0)
-            in_hand_s = max(in_hand_s, doubt * _MOST_IN_HAND_S)
+            likely_s = min(contact.transfer_s(outlook.likely_share), allowed_s)
+            cautious_s = min(contact.transfer_s(outlook.cautious_share), allowed_s)
+            cautious_s += 0.0 if contact.flowing else _HANDOVER_S
         compute_s = min(report.compute_s, settings.node_limit_s)
         if not report.bytes_waiting:
             compute_s = max(compute_s - contact.computed_s, 0.3)
         deadline_s = None if report.deadline_s is None else start_s + report.deadline_s
-        node = Node(report.id, tuple(stretches), likely_s, compute_s, deadline_s, report.priority)
-        return Demand(node, cautious_s, in_hand_s)
+        node = Node(report.id, stretches, likely_s, compute_s, deadline_s, report.priority)
+        return Demand(node, cautious_s, outlook.in_hand_s)
 
     def _doubt_range(self, contact: Contact, fix: Fix) -> None:
         """A node that is heard but delivers nothing may reach less far than it says: go nearer."""

@@ -23,3 +23,8 @@ class ControlSettings:
     node_limit_s: float = 300.0
     flight_limit_s: float = 1200.0
     silence_s: float = 10.0
+
+    @property
+    def radial_margin_m(self) -> float:
+        """The part of the margin that is taken from a node's radius; the rest is taken along the route."""
+        return self.margin_m / 3

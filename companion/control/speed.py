@@ -9,7 +9,7 @@ import numpy as np
 from companion.control.agenda import Agenda
 from companion.control.brake import pause_for, pause_setpoint_mps
 from companion.control.envelope import Envelope
-from companion.control.forecast import Forecast, Track, Visit, Workload, effective_from_m
+from companion.control.forecast import AFTER_RAMP_S, Forecast, Track, Visit, Workload, effective_from_m
 from companion.control.lookahead import Lookahead, Stage
 from companion.control.messages import Command, SetPause, SetSpeed
 from companion.control.motion import LATENCY_S, Motion
@@ -74,7 +74,7 @@ class SpeedController:
             motion.paused = False
             return [SetPause(False)]
         gentle_mps = min(round(motion.curve_mps, 2), limits.most_mps)
-        if motion.paused and not motion.scale and motion.setpoint_mps < _RESUMED * gentle_mps:
+        if motion.paused and motion.at_rest and motion.setpoint_mps < _RESUMED * gentle_mps:
             return [self._set(gentle_mps, track, limits)]  # or the resume would be as hard as the pause
         return self._due(track, limits)
 
@@ -140,7 +140,7 @@ class SpeedController:
         kept = [(0.0, self.motion.setpoint_mps)]
         flight = np.array([self.stages if self.stages and self.stages[0][0] == 0 else [*kept, *self.stages]])
         if not self.motion.queued and flight[0, 0, 1] == self.motion.setpoint_mps:
-            flight[0, 0, 0] = 1e-6  # no command now, so nothing cuts the present ramp short
+            flight[0, 0, 0] = AFTER_RAMP_S  # no command is sent now
         _, spares_s = Workload(visits).timing_s(
             Forecast(self.motion, track, flight[:, :, 0], flight[:, :, 1])
         )
@@ -152,19 +152,24 @@ class SpeedController:
         motion = self.motion
         if motion.scale < _RESUMED or motion.paused:
             return []
-        if self.stages:
-            hold_s, speed_mps = self.stages[0]
-            if hold_s == 0 and speed_mps == motion.setpoint_mps and not motion.in_doubt:
-                if not motion.queued:
-                    self.stages.pop(0)
-            elif self._is_time(hold_s, speed_mps):
-                self.stages.pop(0)
-                return [self._set(speed_mps, track, limits)]
+        if self.stages and self.stages[0] == (0, motion.setpoint_mps) and not motion.in_doubt:
+            self._pass_stage()
+        elif self.stages and self._is_time(*self.stages[0]):
+            self.stages[0] = (0.0, self.stages[0][1])
+            command = self._set(self.stages[0][1], track, limits)
+            self._pass_stage()
+            return [command]
         if self._lagging_s > 3 and self._reminders < 3 and track.waypoint_m > 3 * motion.stop_m():
             # Near a waypoint the autopilot grants only part of a rise; asking again gets more of it.
             self._lagging_s, self._reminders = 0.0, self._reminders + 1
             return [self._set(motion.setpoint_mps, track, limits, again=True)]
         return []
+
+    def _pass_stage(self) -> None:
+        """Not before its ramp has begun: the next setpoint would replace it, or cut it short."""
+        if not self.motion.queued:
+            following = [(max(hold_s, AFTER_RAMP_S), speed_mps) for hold_s, speed_mps in self.stages[1:2]]
+            self.stages[:2] = following
 
     def _is_time(self, hold_s: float, speed_mps: float) -> bool:
         """A setpoint is sent as late as it can be, which keeps it open to news."""

@@ -5,13 +5,14 @@ import random
 from collections import deque
 from dataclasses import replace
 
+from benchmarks.scenarios import HEXACOPTER
 from companion.control.controller import Controller
 from companion.control.messages import Answer, Command, Note, Receiver, RestoreSpeed, Say, SetPause
 from companion.control.settings import ControlSettings
 from companion.model.aircraft import Aircraft
 from companion.model.geo import nearby_offset_m
 from companion.model.node import Node
-from companion.model.power import FixedWingPower, PolynomialPower
+from companion.model.power import FixedWingPower
 from companion.model.scenario import Scenario
 from companion.schedule import plan
 from hw.autopilot.state import Fix, LinkState, Mission, Outcome, Status, Vehicle
@@ -22,7 +23,6 @@ from sitl.flight.options import FlightOptions
 from sitl.flight.world import lay_out
 from sitl.observer import Truth
 
-HEXACOPTER = Aircraft(PolynomialPower((390.95, -13.196, 0.0391, 0.07)), 18.0, max_accel_mps2=2.5)
 WING = Aircraft(FixedWingPower(0.03, 1500.0), 25.0, min_speed_mps=12.0)
 STEP_S = 0.1
 
@@ -48,9 +48,10 @@ class Bench:
         self.reach = dict.fromkeys(self.reports, 1.0)
         self.done_s, self.vanished = {}, set()
         self.commands, self.notes, self.said, self.speeds = [], [], [], []
+        self.lag_steps = (0, 0)  # each command is late by between these
         self.connected = self.positions = self.obeys_speed = True
         self._in_flight, self._steps = deque(), 0
-        self._random, self._jitter = random.Random(0), jitter
+        self._random, self._lags, self._jitter = random.Random(0), random.Random(0), jitter
         self.restart()
 
     def restart(self, memory=None):
@@ -63,7 +64,7 @@ class Bench:
         for action in self.controller.handle(event):
             if isinstance(action, Command):
                 self.commands.append((self.plant.time_s, action))
-                self._in_flight.append(action)
+                self._in_flight.append((self._steps + self._lags.randint(*self.lag_steps), action))
             elif isinstance(action, Note):
                 self.notes.append(action)
             elif isinstance(action, Say):
@@ -106,8 +107,8 @@ class Bench:
         plant = self.plant
         plant.step(STEP_S)
         self._steps += 1
-        for _ in range(len(self._in_flight)):
-            self._obey(self._in_flight.popleft())
+        while self._in_flight and self._in_flight[0][0] < self._steps:
+            self._obey(self._in_flight.popleft()[1])
         motion = (plant.time_s, *plant.lat_lon, plant.height_m, plant.north_mps, plant.east_mps, 0.0)
         battery = (plant.voltage_v, plant.current_a)
         self.meter.add(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.scenarios import HEXACOPTER
 from companion.control.budget import LOW_BATTERY
 from companion.control.messages import RestoreSpeed, SetPause, SetSpeed, Silence, Stop
 from companion.control.outcome import node_outcomes
@@ -13,7 +14,7 @@ from companion.model.scenario import Scenario
 from hw.autopilot.state import ForeignCommand, LinkState
 from hw.mission import Command, Frame, MissionItem
 from sitl.interface import DEFAULT_HOME
-from tests.control.bench import HEXACOPTER, Bench, line
+from tests.control.bench import Bench, line
 
 OWN_MPS = 10.0  # WPNAV_SPEED
 

@@ -1,10 +1,11 @@
 """Every node is served, near the ideal energy, whatever the link and the air do. Flown on the bench."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
-from benchmarks.scenarios import seeded_line
+from benchmarks.scenarios import HEXACOPTER, seeded_line
 from companion.control.agenda import TOO_FAST
 from companion.control.outcome import node_outcomes
 from companion.formats.scenario import read_scenario
@@ -109,6 +110,15 @@ def test_ranges_shorter_than_expected_are_served(seed):
     starts_m = [draw(0, 380) for _ in range(4)]
     nodes = [(start_m, start_m + draw(8, 18), draw(1, 8)) for start_m in starts_m]
     assert Bench(line(400, *nodes)).fly().unfinished == []
+
+
+@pytest.mark.parametrize("lag_steps", [(2, 2), (0, 4), (0, 6)], ids=str)
+@pytest.mark.parametrize("start_m", [18, 20, 22, 24, 26])
+def test_a_short_range_just_after_the_start_is_served_with_late_commands(start_m, lag_steps):
+    """Here the first pause stops short, and the aircraft must hop the rest."""
+    bench = Bench(line(400, (start_m, start_m + 10, 30), aircraft=replace(HEXACOPTER, max_speed_mps=7.0)))
+    bench.lag_steps = lag_steps
+    assert bench.fly(lambda: bench.position_m > start_m + 12).unfinished == []
 
 
 @pytest.mark.parametrize("end_m", [180, 220, 260])
