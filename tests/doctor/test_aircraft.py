@@ -13,7 +13,7 @@ from companion.service import survey
 from sitl.broker import embedded_broker
 from tests.doctor.bench import SOUND, says
 from tests.link.scripted import Scripted
-from tests.link.simulated import both, on_the_ground
+from tests.link.simulated import on_the_ground
 from tests.link.watch import in_loop
 
 READING = {"HEARTBEAT", "PARAM_REQUEST_READ", "MISSION_REQUEST_LIST", "MISSION_REQUEST_INT", "MISSION_ACK"}
@@ -43,10 +43,9 @@ async def serving(bench):
         await service.wait()
 
 
-@both
 @in_loop
-async def test_a_copters_faults_are_found_and_each_cure_clears_its_own(bench, real):
-    async with on_the_ground(real) as (aircraft, operator), embedded_broker() as broker:
+async def test_a_copters_faults_are_found_and_each_cure_clears_its_own(bench, copter):
+    async with on_the_ground(copter) as (aircraft, operator), embedded_broker() as broker:
         bench.use_url(aircraft.companion_url)
         bench.use_broker(broker.port)
         bench.edit("advisory = true", "advisory = false")
@@ -70,10 +69,9 @@ async def test_a_copters_faults_are_found_and_each_cure_clears_its_own(bench, re
         assert not bench.config.state_dir.exists()
 
 
-@both
 @in_loop
-async def test_a_plane_with_a_copters_aircraft_file_is_found_out(bench, real):
-    async with on_the_ground(real, "plane") as (aircraft, _):
+async def test_a_plane_with_a_copters_aircraft_file_is_found_out(bench, plane):
+    async with on_the_ground(plane, fixed_wing=True) as (aircraft, _):
         bench.use_url(aircraft.companion_url)
         found = await bench.examine()
     says(found["aircraft file"], "fail", "ArduPlane 4.", "min_speed_mps")
@@ -82,10 +80,9 @@ async def test_a_plane_with_a_copters_aircraft_file_is_found_out(bench, real):
     assert "tuning knob" not in found
 
 
-@both
 @in_loop
-async def test_in_flight_it_asks_the_service_and_the_aircraft_flies_on(bench, real):
-    async with on_the_ground(real) as (aircraft, operator), embedded_broker() as broker:
+async def test_in_flight_it_asks_the_service_and_the_aircraft_flies_on(bench, copter):
+    async with on_the_ground(copter) as (aircraft, operator), embedded_broker() as broker:
         bench.use_url(aircraft.companion_url)
         bench.use_broker(broker.port)
         async with serving(bench) as service:
@@ -102,8 +99,8 @@ async def test_in_flight_it_asks_the_service_and_the_aircraft_flies_on(bench, re
 
 @pytest.mark.ardupilot
 @in_loop
-async def test_the_top_speed_estimated_for_a_lean_angle_is_what_arducopter_flies():
-    async with on_the_ground(True) as (_, operator):
+async def test_the_top_speed_estimated_for_a_lean_angle_is_what_arducopter_flies(arducopter):
+    async with on_the_ground(arducopter) as (_, operator):
         await to_thread(operator.set_parameter, "WPNAV_SPEED", 2000)
         await to_thread(operator.start_mission)
         await to_thread(operator.wait_for_item, 2)

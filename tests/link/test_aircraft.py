@@ -10,7 +10,7 @@ import pytest
 from hw.autopilot.link import Severity
 from hw.autopilot.state import Fix, Mission, Outcome, Rebooted, Status, Vehicle
 from hw.autopilot.wire import mavlink
-from tests.link.simulated import MISSION, both, on_the_ground
+from tests.link.simulated import MISSION, on_the_ground
 from tests.link.watch import always, in_loop, watching
 
 KEY = bytes(range(32))
@@ -33,10 +33,9 @@ async def holds(watch, wanted_mps, within_mps=0.3):
     await watch.until(steady, 60)
 
 
-@both
 @in_loop
-async def test_a_copter_obeys_in_auto_and_is_left_alone_in_rtl(real):
-    async with on_the_ground(real) as (aircraft, operator), watching(aircraft.companion_url) as watch:
+async def test_a_copter_obeys_in_auto_and_is_left_alone_in_rtl(copter):
+    async with on_the_ground(copter) as (aircraft, operator), watching(aircraft.companion_url) as watch:
         link = watch.link
         await watch.ready()
         vehicle = watch.last(Vehicle)
@@ -68,11 +67,10 @@ async def test_a_copter_obeys_in_auto_and_is_left_alone_in_rtl(real):
         assert await link.set_speed(4, always) is Outcome.WITHDRAWN
 
 
-@both
 @in_loop
-async def test_a_plane_flies_the_airspeed_asked_and_returns_to_cruise(real):
+async def test_a_plane_flies_the_airspeed_asked_and_returns_to_cruise(plane):
     async with (
-        on_the_ground(real, "plane") as (aircraft, operator),
+        on_the_ground(plane, fixed_wing=True) as (aircraft, operator),
         watching(aircraft.companion_url) as watch,
     ):
         await watch.ready()
@@ -88,10 +86,9 @@ async def test_a_plane_flies_the_airspeed_asked_and_returns_to_cruise(real):
         await holds(watch, 22, 1)
 
 
-@both
 @in_loop
-async def test_changes_made_on_another_port_are_noticed_and_texts_reach_it(real):
-    async with on_the_ground(real) as (aircraft, operator), watching(aircraft.companion_url) as watch:
+async def test_changes_made_on_another_port_are_noticed_and_texts_reach_it(copter):
+    async with on_the_ground(copter) as (aircraft, operator), watching(aircraft.companion_url) as watch:
         await watch.ready()
         await take_off(operator, watch)
         same_length = [*MISSION[:9], replace(MISSION[9], lon=8.5), *MISSION[10:]]
@@ -111,10 +108,9 @@ async def test_changes_made_on_another_port_are_noticed_and_texts_reach_it(real)
         await to_thread(operator.wait_until, lambda: text in "".join(operator.texts), 3000)
 
 
-@both
 @in_loop
-async def test_the_link_comes_back_after_a_reboot(real):
-    async with on_the_ground(real) as (aircraft, operator), watching(aircraft.companion_url) as watch:
+async def test_the_link_comes_back_after_a_reboot(copter):
+    async with on_the_ground(copter) as (aircraft, operator), watching(aircraft.companion_url) as watch:
         await take_off(operator, watch)
         await watch.until(lambda: watch.last(Fix).time_s > 150, 90)
         await aircraft.reboot()
@@ -128,8 +124,8 @@ async def test_the_link_comes_back_after_a_reboot(real):
 
 @pytest.mark.ardupilot
 @in_loop
-async def test_a_battery_failsafe_shows_even_when_the_mission_goes_on():
-    async with on_the_ground(True) as (aircraft, operator), watching(aircraft.companion_url) as watch:
+async def test_a_battery_failsafe_shows_even_when_the_mission_goes_on(arducopter):
+    async with on_the_ground(arducopter) as (aircraft, operator), watching(aircraft.companion_url) as watch:
         await take_off(operator, watch)
         assert not watch.last(Status).failsafe
         await to_thread(operator.set_parameter, "BATT_LOW_VOLT", 20)
@@ -139,8 +135,8 @@ async def test_a_battery_failsafe_shows_even_when_the_mission_goes_on():
 
 @pytest.mark.ardupilot
 @in_loop
-async def test_signing_on_a_telemetry_port_whatever_the_local_clock_says(monkeypatch):
-    async with on_the_ground(True) as (aircraft, operator):
+async def test_signing_on_a_telemetry_port_whatever_the_local_clock_says(arducopter, monkeypatch):
+    async with on_the_ground(arducopter) as (aircraft, operator):
         url = aircraft.companion_url
         year_2040 = 25 * 365 * 86400 * 100_000
         operator.send(mavlink.MAVLink_setup_signing_message(1, 1, KEY, year_2040))

@@ -1,0 +1,1 @@
+from tests.sim.conftest import copter, plane  # noqa: F401
