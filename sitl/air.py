@@ -6,7 +6,6 @@ import itertools
 import math
 import os
 import random
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -77,7 +76,6 @@ class Air:
         self, nodes: Sequence[SimulatedNode], publish: Callable[[str, bytes], None], faults: Faults, seed: int
     ) -> None:
         self.aircraft_time_s = 0.0
-        self.counters: Counter[str] = Counter()
         self._publish, self._faults, self._random = publish, faults, random.Random(seed)
         stations = [_Station(node) for node in nodes]
         self._by_topic = {station.sender.down_topic: station for station in stations}
@@ -175,8 +173,8 @@ class Air:
     def _end_frame(self, frame: _Frame) -> None:
         station = frame.station
         if not (frame.began_in_range and station.in_data_range):
-            self.counters["out_of_range"] += 1
-        elif frame.upward:
+            return
+        if frame.upward:
             if station.sender.waiting:
                 station.last_byte_s = self._channel_free_s
             self._pass(partial(self._publish, station.sender.up_topic, frame.payload))
@@ -204,9 +202,7 @@ class Air:
 
     def _pass(self, arrive: Callable[[], None]) -> None:
         faults, chance = self._faults, self._random.random
-        self.counters["messages"] += 1
         if chance() < faults.loss:
-            self.counters["lost"] += 1
             return
         for _ in range(2 if chance() < faults.duplicate else 1):
             delay_s = faults.delay_s + (chance() * _REORDER_S if chance() < faults.reorder else 0.0)

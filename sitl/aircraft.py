@@ -5,9 +5,10 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractAsyncContextManager, contextmanager
 
+from companion.model.aircraft import Wind
 from sitl.ardupilot import start_ardupilot
 from sitl.autopilot.server import start_builtin
-from sitl.interface import Aircraft, AircraftSetup, SimulationError, Wind
+from sitl.interface import Aircraft, AircraftSetup, SimulationError
 
 __all__ = [
     "Aircraft",

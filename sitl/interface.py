@@ -8,25 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from companion.errors import InputError
+from companion.model.aircraft import Wind
 from companion.model.power import PowerCurve
 
 DEFAULT_HOME = (47.0, 8.0, 500.0)
-
-
-@dataclass(frozen=True)
-class Wind:
-    """Steady, and the same at every height."""
-
-    speed_mps: float = 0.0
-    from_deg: float = 0.0
-
-    @property
-    def north_mps(self) -> float:
-        return -self.speed_mps * math.cos(math.radians(self.from_deg))
-
-    @property
-    def east_mps(self) -> float:
-        return -self.speed_mps * math.sin(math.radians(self.from_deg))
 
 
 @dataclass(frozen=True)
@@ -36,7 +21,7 @@ class AircraftSetup:
     home: tuple[float, float, float] = DEFAULT_HOME  # latitude, longitude, metres above the sea
     heading_deg: float = 0.0  # on the ground, and so the direction of a fixed wing's take-off
     speedup: float = 1.0  # a ceiling: a busy machine runs slower
-    wind: Wind = Wind()
+    wind: Wind = field(default_factory=Wind)
     parameters: Mapping[str, float] = field(default_factory=dict)  # ArduPilot's names and units
     battery_mah: float = 100_000.0  # at 12.6 V: three hours of flight
     power: PowerCurve | None = None  # built-in only: ArduPilot's own physics sets its power

@@ -1,16 +1,17 @@
-"""MAVLink 2 as the simulator's parts speak it, whatever pymavlink's global dialect is."""
+"""MAVLink 2 as the simulator's parts speak it. It shares no code with the service's link, which it tests."""
 
 from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from hw.mission import MissionItem
+from hw.mission import Command, MissionItem
 
 __all__ = ["AUTOPILOT", "Codec", "Message", "mavlink"]
 
 Message = Any
 AUTOPILOT = (1, 1)  # system, component
 
+_PLAIN_FRAMES = {5: 0, 6: 3, 11: 10}  # the _INT frames mean the same
 _COPTER_MODES = {
     "STABILIZE": 0, "ALT_HOLD": 2, "AUTO": 3, "GUIDED": 4, "LOITER": 5, "RTL": 6, "LAND": 9, "POSHOLD": 16,
     "BRAKE": 17,
@@ -60,7 +61,12 @@ def item_to_message(item: MissionItem, seq: int, target: tuple[int, int]) -> Mes
 
 def item_from_message(message: Message) -> MissionItem:
     scale = 1e7 if message.get_type() == "MISSION_ITEM_INT" else 1
-    frame = {5: 0, 6: 3, 11: 10}.get(message.frame, message.frame)  # the _INT frames mean the same
+    frame = _PLAIN_FRAMES.get(message.frame, message.frame)
     params = message.param1, message.param2, message.param3, message.param4
     lat, lon = message.x / scale, message.y / scale
     return MissionItem(message.seq, message.command, frame, params, lat, lon, message.z)
+
+
+def guided_target(frame: int, lat_e7: int, lon_e7: int, altitude_m: float) -> MissionItem:
+    frame = _PLAIN_FRAMES.get(frame, frame)
+    return MissionItem(0, Command.WAYPOINT, frame, lat=lat_e7 / 1e7, lon=lon_e7 / 1e7, altitude_m=altitude_m)

@@ -58,6 +58,7 @@ def _requests(rate_hz: float) -> list[Message]:
 
 def _truth(latest: dict[str, Message], setup: AircraftSetup) -> Truth:
     state, battery, heartbeat = latest["SIM_STATE"], latest["SYS_STATUS"], latest["HEARTBEAT"]
+    wind_north_mps, wind_east_mps = setup.wind.components_mps(course_deg=0)
     return Truth(
         time_s=latest["SYSTEM_TIME"].time_boot_ms / 1e3,
         lat=state.lat_int / 1e7,
@@ -66,7 +67,7 @@ def _truth(latest: dict[str, Message], setup: AircraftSetup) -> Truth:
         north_mps=state.vn,
         east_mps=state.ve,
         climb_mps=-state.vd,
-        airspeed_mps=math.hypot(state.vn - setup.wind.north_mps, state.ve - setup.wind.east_mps),
+        airspeed_mps=math.hypot(state.vn - wind_north_mps, state.ve - wind_east_mps),
         voltage_v=battery.voltage_battery / 1e3,
         current_a=max(battery.current_battery, 0) / 100,
         mission_seq=latest["MISSION_CURRENT"].seq,

@@ -43,7 +43,6 @@ class Operator:
     def __init__(self, url: str, rate_hz: float = 5.0) -> None:
         self.track: list[Sample] = []
         self.texts: list[str] = []  # every STATUSTEXT, the companion's too
-        self.reached: list[int] = []  # mission items, in the order reached
         self.latest: dict[str, Message] = {}  # the autopilot's last message of each type
         self.time_s = 0.0
         self._rate_hz = rate_hz
@@ -293,8 +292,6 @@ class Operator:
         self.latest[kind] = message
         if kind == "HEARTBEAT":
             self._answer_heartbeat()
-        elif kind == "MISSION_ITEM_REACHED":
-            self.reached.append(message.seq)
         elif kind == "GLOBAL_POSITION_INT" and all(name in self.latest for name in _SLOW_STREAMS):
             self._beats_without_time = 0
             self.time_s = message.time_boot_ms / 1e3

@@ -1,6 +1,6 @@
 """Puts simulated nodes on a real broker, by the aircraft's true position."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from companion.collect import wire
 from hw.mqtt import BrokerSettings, MqttLink
@@ -32,10 +32,6 @@ class Radio:
     def aircraft_time_s(self) -> float:
         """The boot time in the latest hello or ack through the broker, at any range; 0 before the first."""
         return self._air.aircraft_time_s
-
-    @property
-    def counters(self) -> Mapping[str, int]:
-        return self._air.counters
 
     async def run(self) -> None:
         """Runs until cancelled."""

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from hw.mission import Command, MissionItem
+from hw.mission import Command
 from sitl.autopilot.channel import Channel
 from sitl.autopilot.copter import Copter
 from sitl.autopilot.vehicle import Vehicle
-from sitl.mavlink import Message, mavlink, modes
+from sitl.mavlink import Message, guided_target, mavlink, modes
 
 _FORCE = 21196
 _MODE_COMMANDS = {Command.RETURN_TO_LAUNCH: "RTL", Command.LAND: "LAND", Command.LOITER_UNLIMITED: "LOITER"}
@@ -68,9 +68,7 @@ def _flight_command(vehicle: Vehicle, message: Message, params: Sequence[float])
         ):
             if int(params[1]) & mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE:
                 vehicle.set_mode("GUIDED")
-            frame = {5: 0}.get(message.frame, message.frame)
-            place = {"lat": message.x / 1e7, "lon": message.y / 1e7, "altitude_m": message.z}
-            return vehicle.go_to(MissionItem(0, Command.WAYPOINT, frame, **place))
+            return vehicle.go_to(guided_target(message.frame, message.x, message.y, message.z))
         case command if command in _MODE_COMMANDS:
             return vehicle.set_mode(_MODE_COMMANDS[command])
     return None

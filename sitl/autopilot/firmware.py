@@ -2,14 +2,13 @@
 
 import math
 
-from hw.mission import Command, MissionItem
 from sitl.autopilot.channel import Channel
 from sitl.autopilot.commands import run_command, set_mode_number
 from sitl.autopilot.copter import Copter
 from sitl.autopilot.telemetry import VERSION
 from sitl.autopilot.transfer import MissionTransfer
 from sitl.autopilot.vehicle import STEP_S, Vehicle
-from sitl.mavlink import AUTOPILOT, Message, mavlink, source
+from sitl.mavlink import AUTOPILOT, Message, guided_target, mavlink, source
 
 _MOST_PEERS = 20
 _IGNORE_POSITION, _IGNORE_VELOCITY = 0b000111, 0b111000
@@ -101,9 +100,7 @@ class Firmware:
             if usable and isinstance(vehicle, Copter):
                 vehicle.set_velocity(*velocity)
         elif target.get_type() == "SET_POSITION_TARGET_GLOBAL_INT" and math.isfinite(target.alt):
-            frame = {5: 0}.get(target.coordinate_frame, target.coordinate_frame)
-            place = {"lat": target.lat_int / 1e7, "lon": target.lon_int / 1e7, "altitude_m": target.alt}
-            vehicle.go_to(MissionItem(0, Command.WAYPOINT, frame, **place))
+            vehicle.go_to(guided_target(target.coordinate_frame, target.lat_int, target.lon_int, target.alt))
 
     def _parameters(self, channel: Channel, message: Message) -> None:
         """As in ArduPilot, an unknown name gets no answer, and everyone hears of a change."""

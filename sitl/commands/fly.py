@@ -14,6 +14,7 @@ from typing import Any, get_args
 
 from tqdm import tqdm
 
+from companion.cli.options import wind_option
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
 from companion.control.settings import Policy, Tracking
 from companion.errors import InputError
@@ -65,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--rate-share", type=float, default=1.0, metavar="SHARE", help="nodes' true rate over what they claim"
     )
-    add("--wind", type=float, nargs=2, metavar=("MPS", "FROM_DEG"), help="in place of the scenario's")
+    add("--wind", metavar="M/S@DEG", help="in place of the scenario's: speed and where from, as in 5@270")
     add(
         "--param",
         action="append",
@@ -122,6 +123,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _scenario(args: argparse.Namespace) -> Scenario:
+    wind = wind_option(args, Wind())  # first, or the 270 of `--wind 5 270` is blamed as a missing scenario
     scenario = read_scenario(args.scenario or DEMO)
     if args.mission:
         mission = read_mission(args.mission)
@@ -137,8 +139,8 @@ def _scenario(args: argparse.Namespace) -> Scenario:
             scenario = replace(
                 scenario, nodes=[], reports={}, aircraft=replace(scenario.aircraft, battery_wh=None)
             )
-    if args.wind:
-        scenario = replace(scenario, wind=Wind(*args.wind))
+    if args.wind is not None:
+        scenario = replace(scenario, wind=wind)
     check_scenario(scenario)
     return scenario
 

@@ -13,7 +13,7 @@ from companion.model.scenario import Scenario
 from hw.mission import Command, MissionItem
 from sitl.flight.options import FlightOptions
 from sitl.i2c.rig import six_cell_parameters
-from sitl.interface import DEFAULT_HOME, AircraftSetup, Wind
+from sitl.interface import DEFAULT_HOME, AircraftSetup
 
 _LINE_RATE_BYTES_PER_S = 4000.0
 _RUN_UP_M = 600.0  # a fixed wing takes off and settles before the route begins
@@ -54,7 +54,7 @@ def lay_out(scenario: Scenario, options: FlightOptions) -> World:
         home=(whole.waypoints[0].lat, whole.waypoints[0].lon, _home_altitude_m(mission)),
         heading_deg=next((leg.course_deg for leg in whole.legs if leg.length_m), 0.0),
         speedup=options.speedup,
-        wind=Wind(scenario.wind.speed_mps, scenario.wind.from_deg),
+        wind=scenario.wind,
         parameters=parameters,
         power=None if options.ardupilot else aircraft.power,
         seed=options.seed,

@@ -25,7 +25,7 @@ def logged(flight):
 
 
 def test_the_papers_curve_and_the_wind_come_back_from_the_built_in_autopilot(tmp_path, command):
-    flights = fly_campaign(tmp_path, [*BRIEF, "--speeds", "4,8,12,18"], ["--wind", 4, 300])
+    flights = fly_campaign(tmp_path, [*BRIEF, "--speeds", "4,8,12,18"], ["--wind", "4@300"])
     rows = logged(flights[0])
     assert len(rows) > 50 * (float(rows[-1]["time_s"]) - float(rows[0]["time_s"]))
     assert "saturated" not in {row["flag"] for row in rows}

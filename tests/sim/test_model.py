@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 from companion.model.power import PolynomialPower
 from hw.mission import Command, MissionItem
+from sitl.aircraft import AircraftSetup, Wind
 from sitl.autopilot.copter import Copter
 from sitl.autopilot.firmware import Firmware
 from sitl.autopilot.mission import MissionState
 from sitl.autopilot.plane import Plane
 from sitl.autopilot.scurve import Limits, Profile, Ramp
-from sitl.interface import AircraftSetup, Wind
 from sitl.mavlink import Codec, command_message, item_to_message, mavlink
 from tests.sim.trials import mission, order, waypoint
 
