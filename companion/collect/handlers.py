@@ -1,7 +1,5 @@
 """Job handlers that ship with the product."""
 
-import csv
-import io
 import json
 import math
 import statistics
@@ -9,10 +7,12 @@ from array import array
 from collections import Counter
 from collections.abc import Sequence
 
+from companion.collect.readings import readings
 from companion.collect.wire import MAX_RESULT_BYTES
 from companion.collect.worker import Job
 from companion.formats.files import decode
 
+_LARGEST = 1e150  # its square must be finite too
 _OUTLIER_SCORE = 3.5  # Iglewicz and Hoaglin's limit for the modified z-score
 _DEVIATIONS_PER_MAD = 1.4826
 _DEVIATIONS_PER_MEAN_AD = 1.2533
@@ -27,7 +27,11 @@ def summary(job: Job) -> bytes:
     skipped: Counter[str] = Counter()
     for name, content in job.files:
         if name.lower().endswith((".csv", ".tsv")):
-            _read_columns(decode(content, name), values, skipped)
+            for header, value in readings(decode(content, name)):
+                if abs(value) < _LARGEST:
+                    values.setdefault(header, array("d")).append(value)
+                else:
+                    skipped[header] += 1
     columns = [(name, _describe(column) | {"skipped": skipped[name]}) for name, column in values.items()]
     size = sum(len(content) for _, content in job.files)
     kept = len(columns)
@@ -38,23 +42,6 @@ def summary(job: Job) -> bytes:
         if len(encoded := json.dumps(answer, separators=(",", ":")).encode()) <= MAX_RESULT_BYTES:
             return encoded
         kept = kept * 3 // 4
-
-
-def _read_columns(text: str, values: dict[str, "array[float]"], skipped: Counter[str]) -> None:
-    text = text.lstrip("\n")
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    rows = csv.reader(io.StringIO(text), delimiter=separator)
-    header = [cell.strip() for cell in next(rows, [])]
-    for row in rows:
-        for name, cell in zip(header, row, strict=False):
-            try:
-                value = float(cell.replace(",", ".") if separator == ";" else cell)
-            except ValueError:
-                value = math.nan
-            if abs(value) < 1e150:  # its square must be finite too
-                values.setdefault(name, array("d")).append(value)
-            else:
-                skipped[name] += 1
 
 
 def _describe(column: Sequence[float]) -> dict[str, float]:

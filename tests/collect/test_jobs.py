@@ -92,6 +92,35 @@ def test_the_summary_agrees_with_numpy_and_finds_the_spikes():
     assert answer["columns"] == {"temp_c": pytest.approx(expected, rel=1e-5)}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Soil logger 3\n\nt,n\n-1.5,1200\n2.5,1400\n",
+        "Soil logger 3,,\n,t,n\nx,-1.5,1200\n,,\ny,2.5,1400\n",
+        "Serial,17\nInterval,600\nplace,t,n\n,°C,\nx,-1.5,1200\ny,2.5,1400\n",
+        "sep=;\nt;n\n−1,5;1.200\n2,5;1 400\n",
+        "t;n\n-1,500;1200\n2,500;1400\n",
+        "t\tn\n-1,5\t1200\n2,5\t1400\n",
+        't,n\n-1.5,"1,200"\n2.5,"1,400"\n',
+        ",t,n\n0,-1.5,1200\n1,2.5,1400\n",
+        pytest.param("t,n\n" + "nan,nan\n" * 300 + "-1.5,1200\n2.5,1400\n", id="a late start"),
+        "t,n,t\n-1.5,1200,7\n2.5,1400,7\n",
+    ],
+)
+def test_the_summary_reads_tables_as_loggers_and_spreadsheets_save_them(text):
+    columns = json.loads(summary(Job("n1", [("a.csv", text.encode())])))["columns"]
+    assert [(columns[name]["min"], columns[name]["max"]) for name in "tn"] == [(-1.5, 2.5), (1200, 1400)]
+
+
+@pytest.mark.parametrize(
+    ("text", "means"),
+    [("t\n1,5\n2,5\n", {"t": 2}), ("400,410\n1,2\n3,4\n", {"400": 2, "410": 3}), ("a,b\n", {}), ("", {})],
+)
+def test_the_summary_of_one_column_numbered_columns_or_no_rows(text, means):
+    columns = json.loads(summary(Job("n1", [("a.csv", text.encode())])))["columns"]
+    assert {name: column["mean"] for name, column in columns.items()} == means
+
+
 def test_a_summary_of_many_columns_still_fits_a_result():
     text = ",".join(f"c{n}" for n in range(500)) + "\n" + ",".join(["1"] * 500)
     encoded = summary(Job("n1", [("wide.csv", text.encode())]))
