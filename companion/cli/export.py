@@ -9,7 +9,8 @@ from pathlib import Path
 
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, print_table, printable
 from companion.collect import ranges
-from companion.collect.export import Damaged, export_file, export_result, sync_folder
+from companion.collect.disk import make_folder, sync_folder
+from companion.collect.export import Damaged, export_file, export_result
 from companion.collect.store import Store, StoredFile
 from companion.errors import InputError
 
@@ -93,9 +94,9 @@ def _list(files: Sequence[StoredFile], as_json: bool) -> int:
 def _export(store: Store, files: Sequence[StoredFile], args: argparse.Namespace) -> int:
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out}: a file, not a folder; give another path")
-    args.out.mkdir(parents=True, exist_ok=True)
+    make_folder(args.out)
     out, summary = args.out.resolve(), _Summary()
-    summary.unfinished = [_describe(file) for file in files if not file.complete]
+    summary.unfinished = [_describe(file) for file in files if not (file.complete or file.pruned)]
     wanted = [file for file in files if not file.pruned and (file.complete or args.partial)]
     for start in range(0, len(wanted), _RECORD_EVERY):
         _write_files(store, wanted[start : start + _RECORD_EVERY], out, summary)

@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     if not args.json:
         print(printable(f"Offering {args.folder} as node {args.id}"), flush=True)
     asyncio.run(_serve(node, args))
-    reason = None if node.done else _why_unfinished(node)
+    reason = None if node.done else _why_unfinished(node, folder)
     if args.json:
         print_json(
             {
@@ -97,7 +97,9 @@ async def _serve(node: GroundNode, args: argparse.Namespace) -> None:
             await run_together(node.run(args.once, args.delete), stop.wait())
 
 
-def _why_unfinished(node: GroundNode) -> str:
+def _why_unfinished(node: GroundNode, folder: Folder) -> str:
+    if not folder.scanned:
+        return "the folder was still being read"
     if node.link.error:
         return node.link.error
     if not node.sender.hello_heard:
@@ -119,8 +121,14 @@ def _key(args: argparse.Namespace) -> bytes | None:
     return key
 
 
+def _password(path: Path) -> str:
+    if not (password := read_text(path, 2**16).strip().partition("\n")[0].rstrip()):
+        raise InputError(f"{path}: the file is empty; write the password in it")
+    return password
+
+
 def _broker(args: argparse.Namespace) -> BrokerSettings:
-    password = read_text(args.password_file, 2**16).partition("\n")[0] if args.password_file else None
+    password = _password(args.password_file) if args.password_file else None
     port = (8883 if args.tls else 1883) if args.port is None else args.port
     return BrokerSettings(
         args.host, port, args.username, password, args.tls, args.ca_file, args.cert_file, args.key_file

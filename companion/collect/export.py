@@ -14,6 +14,7 @@ from typing import BinaryIO
 from urllib.parse import quote
 
 from companion.collect import wire
+from companion.collect.disk import make_folder
 from companion.collect.store import Store, StoredFile, StoredResult
 
 _MAX_PART_BYTES = 200
@@ -111,15 +112,5 @@ def _make_folders(out: Path, parts: Sequence[str]) -> Path:
             for path in _alternatives(folder, part)
             if not path.is_symlink() and (path.is_dir() or not path.exists())
         )
-        if not folder.exists():
-            folder.mkdir(exist_ok=True)
-            sync_folder(folder.parent)
+        make_folder(folder)
     return folder
-
-
-def sync_folder(folder: Path) -> None:
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(handle)
-    finally:
-        os.close(handle)

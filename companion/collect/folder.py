@@ -3,11 +3,13 @@
 import logging
 import os
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from companion.collect import wire
+from companion.collect.disk import is_open_for_writing, make_folder
 from companion.collect.window import Offer
 from companion.errors import InputError
 from companion.formats.files import write_whole
@@ -15,6 +17,8 @@ from companion.formats.files import write_whole
 _LEDGER_NAME = ".acknowledged"
 _LEDGER_TITLE = "uav-companion acknowledged files, version "
 _LEDGER_VERSION = "1"
+_ASIDE_CHARS = 60  # of a name, so that it fits with a prefix in any script
+_LEDGER_SLACK = 4096  # ids of files that are gone, before it is written afresh
 
 _log = logging.getLogger(__name__)
 _Stamp = tuple[int, int, int, int]  # size, inode, and the two times of change
@@ -44,7 +48,7 @@ class Folder:
         if self.results_path == self.path:
             raise InputError(f"{results}: results kept there would be offered again; give another folder")
         self.files_acknowledged = self.bytes_acknowledged = self.results_kept = 0
-        self.stale = False  # a file changed under its offer, so a scan is due
+        self.stale = True  # a scan is due: none has ended yet, or a file has changed
         self._undeletable: set[str] = set()
         self._sightings: dict[str, Sighting] | None = None
         self._acknowledged = self._read_ledger()
@@ -54,14 +58,24 @@ class Folder:
         """The files that cannot be offered, with the reason."""
         return {name: seen.problem for name, seen in (self._sightings or {}).items() if seen.problem}
 
+    @property
+    def scanned(self) -> bool:
+        return self._sightings is not None
+
     def scan(self) -> list[Offer]:
         return self.adopt(self.look())
 
     def look(self) -> dict[str, Sighting]:
         """The slow half of a scan. It changes nothing, so it may run in a thread."""
         first, before = self._sightings is None, dict(self._sightings or {})
-        found = {}
-        for name, stamp in self._walk():
+        found: dict[str, Sighting] = {}
+
+        def unlisted(error: OSError) -> None:
+            found[os.path.relpath(error.filename, self.path) + "/"] = Sighting(
+                (0, 0, 0, 0), None, error.strerror
+            )
+
+        for name, stamp in self._walk(unlisted):
             old = before.get(name)
             if first or (old and old.stamp == stamp):
                 found[name] = old if old and old.offer else self._hash(name, stamp)
@@ -80,6 +94,8 @@ class Folder:
             _log.warning("%r is not offered: %s", name, problem)
         by_age = sorted(sightings, key=lambda name: (sightings[name].stamp[2], name))
         offers = [offer for name in by_age if (offer := sightings[name].offer)]
+        if len(self._acknowledged) > len(offers) + _LEDGER_SLACK:
+            self._trim_ledger({offer.file_id for offer in offers})
         return [offer for offer in offers if offer.file_id not in self._acknowledged]
 
     def read(self, offer: Offer, offset: int, length: int) -> bytes | None:
@@ -110,7 +126,7 @@ class Folder:
     def keep_result(self, result: wire.Result) -> bool:
         path = self.results_path / result.file_name
         try:
-            self.results_path.mkdir(parents=True, exist_ok=True)
+            make_folder(self.results_path)
             write_whole(path, result.data)
         except OSError as error:
             _log.warning("%s: %s; the aircraft keeps the result meanwhile", path, error.strerror)
@@ -119,14 +135,11 @@ class Folder:
         return True
 
     def delete_acknowledged(self) -> None:
-        """Hashes each file again first: a card's coarse clock can hide a change. It may run in a thread."""
+        """It may run in a thread."""
         for name, seen in dict(self._sightings or {}).items():
             if seen.offer and seen.offer.file_id in self._acknowledged and name not in self._undeletable:
-                path = self.path / name
                 try:
-                    if self._hash(name, seen.stamp) == seen and _stamp(path.lstat()) == seen.stamp:
-                        path.unlink()
-                    else:
+                    if not is_open_for_writing(self.path / name) and not self._delete(name, seen):
                         self.withdraw(seen.offer)
                 except FileNotFoundError:
                     pass
@@ -134,16 +147,28 @@ class Folder:
                     self._undeletable.add(name)
                     _log.warning("%r is not deleted: %s", name, error.strerror)
 
+    def _delete(self, name: str, seen: Sighting) -> bool:
+        """False if the file has changed. It is hashed again, as a card's coarse clock can hide that."""
+        path = self.path / name
+        if self._hash(name, seen.stamp) != seen or _stamp(path.lstat()) != seen.stamp:
+            return False
+        # No writer knows this name, so nothing can be added between the last look and the deletion.
+        aside = path.rename(path.with_name(f"{os.urandom(4).hex()}~{path.name[-_ASIDE_CHARS:]}"))
+        if (
+            is_open_for_writing(aside) or _stamp(aside.lstat())[:3] != seen.stamp[:3]
+        ):  # a rename changes the last
+            _log.warning("%r was written to as it was being deleted; it is kept as %r", name, aside.name)
+            return False
+        aside.unlink()
+        return True
+
     def _still_growing(self, old: Sighting, stamp: _Stamp) -> bool:
         """A log that is appended to keeps its offer, or it would never arrive."""
         unsent = old.offer is not None and old.offer.file_id not in self._acknowledged
         return unsent and stamp[1] == old.stamp[1] and stamp[0] > old.stamp[0]
 
-    def _walk(self) -> Iterator[tuple[str, _Stamp]]:
-        def unreadable(error: OSError) -> None:
-            _log.warning("%s: %s; its files are not offered", error.filename, error.strerror)
-
-        for parent, folders, names in os.walk(self.path, onerror=unreadable):
+    def _walk(self, on_error: Callable[[OSError], None]) -> Iterator[tuple[str, _Stamp]]:
+        for parent, folders, names in os.walk(self.path, onerror=on_error):
             folders[:] = [n for n in folders if n[0] != "." and Path(parent, n) != self.results_path]
             for path in (Path(parent, name) for name in names if name[0] != "."):
                 try:
@@ -167,6 +192,13 @@ class Folder:
         except OSError as error:
             return Sighting(stamp, problem=error.strerror)
         return Sighting(stamp, Offer(digest.file_id, name, digest.size))
+
+    def _trim_ledger(self, present: set[bytes]) -> None:
+        """Should a forgotten file come back, the aircraft says that it has it."""
+        self._acknowledged &= present
+        lines = [_LEDGER_TITLE + _LEDGER_VERSION, *(file_id.hex() for file_id in self._acknowledged)]
+        with suppress(OSError):  # the longer one serves as well
+            write_whole(self.path / _LEDGER_NAME, "\n".join(lines))
 
     def _read_ledger(self) -> set[bytes]:
         path = self.path / _LEDGER_NAME

@@ -11,6 +11,7 @@ from typing import Self
 
 from companion.collect import ranges, wire
 from companion.collect.batch import Batch, JobRecord, Outcome, Work
+from companion.collect.disk import make_folder
 from companion.collect.ranges import Ranges
 from companion.collect.wire import FileState
 from companion.errors import InputError
@@ -77,7 +78,7 @@ class Store:
         if path.is_dir() or not (create or path.exists()):
             raise InputError(f"{path}: no store there; give the file that the service collects into")
         if create:
-            path.parent.mkdir(parents=True, exist_ok=True)
+            make_folder(path.parent)
         self.path = path
         self._hashes: dict[int, wire.FileHash] = {}  # of the part of each open file that has no gap
         self._db = sqlite3.connect(path, timeout=10, isolation_level=None)
@@ -135,10 +136,10 @@ class Store:
         ]
 
     def mark_exported(self, places: dict[int, str]) -> None:
-        """Records where whole files, by number, were written."""
+        """Records where files, by number, were written; but not of those that a node may yet finish."""
         with self._transaction():
             self._db.executemany(
-                "UPDATE files SET exported_to = ? WHERE number = ? AND state = 1",
+                "UPDATE files SET exported_to = ? WHERE number = ? AND state > 0",
                 [(place, number) for number, place in places.items()],
             )
 

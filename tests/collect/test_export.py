@@ -1,8 +1,11 @@
 import json
+import os
 
 import pytest
 
 from companion.cli.main import main
+from companion.collect import wire
+from companion.collect.batch import Work
 from companion.collect.store import Store
 from companion.service.config import read_config
 from tests.collect.rig import put
@@ -123,3 +126,21 @@ def test_a_missing_store_is_an_error_and_nothing_is_made(tmp_path, capsys):
     assert main(["export", "--store", str(tmp_path / "absent"), "--out", str(tmp_path / "out")]) == 2
     assert "no store there" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_copy_that_failed_its_hash_can_be_exported_and_then_pruned(store, export, tmp_path):
+    store.apply({"n1": Work(chunks=[wire.Chunk(0, bytes(16), 3, 0, "torn", b"abc")])})
+    assert [row["state"] for row in export("--prune")["unfinished"]] == ["damaged"]
+    assert store.content(store.files()[0]) == b"abc"
+    export("--partial", "--prune")
+    assert written(tmp_path) == {"n1/torn.partial": b"abc"}
+    assert store.content(store.files()[0]) == b""
+    assert export()["unfinished"] == []
+
+
+def test_every_new_folder_on_the_way_to_a_file_is_synced(store, tmp_path, monkeypatch):
+    put(store, "n1", "a", b"abc")
+    synced = set()
+    monkeypatch.setattr(os, "fsync", lambda handle: synced.add(os.fstat(handle).st_ino))
+    assert main(["export", "--store", str(store.path), "--out", str(tmp_path / "new/out")]) == 0
+    assert synced >= {(tmp_path / name).stat().st_ino for name in (".", "new", "new/out", "new/out/n1")}
