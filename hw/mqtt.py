@@ -7,14 +7,18 @@ import socket
 import ssl
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import aiomqtt
 
+from hw.hosts import is_host
+
 OUTBOX_MESSAGES = 1024
 _KEEPALIVE_S = 10
 _CONNECT_TIMEOUT_S = 3.0
+_FAREWELL_S = 1.0
 _FIRST_RETRY_S = 0.05
 _LAST_RETRY_S = 0.5
 
@@ -55,6 +59,7 @@ def _tls_context(settings: BrokerSettings) -> ssl.SSLContext | None:
 class MqttLink:
     """Calls `on_message(topic, payload)` as messages are read, so nothing queues on the way in.
 
+    `will` is a topic and a payload, which the broker retains once the link has ended in any way.
     Raises ValueError for settings that can never work.
     """
 
@@ -64,8 +69,9 @@ class MqttLink:
         topics: Sequence[str],
         on_message: Callable[[str, bytes], None],
         on_connect: Callable[[], None] = lambda: None,
+        will: tuple[str, bytes] | None = None,
     ) -> None:
-        if not settings.host or not 0 < settings.port < 2**16:
+        if not is_host(settings.host) or not 0 < settings.port < 2**16:
             raise ValueError(f"{settings.host}:{settings.port} is not a host with a port from 1 to 65535")
         if settings.password is not None and settings.username is None:
             raise ValueError("a broker password needs a username; give that too")
@@ -78,6 +84,7 @@ class MqttLink:
         self._topics = topics
         self._on_message = on_message
         self._on_connect = on_connect
+        self._will = will
         self._outbox: deque[tuple[str, bytes, bool]] = deque()
         self._wake = asyncio.Event()
         self._fault: Exception | None = None
@@ -135,6 +142,9 @@ class MqttLink:
                 watcher.cancel()
                 writer.cancel()
                 await asyncio.gather(watcher, writer, return_exceptions=True)
+                if self._will:  # after an orderly goodbye the broker would discard it
+                    with suppress(aiomqtt.MqttError):
+                        await client.publish(*self._will, retain=True, timeout=_FAREWELL_S)
 
     async def _write(self, client: aiomqtt.Client) -> None:
         while self._fault is None:
@@ -165,6 +175,7 @@ class MqttLink:
             username=self._settings.username,
             password=self._settings.password,
             tls_context=self._tls,
+            will=aiomqtt.Will(*self._will, retain=True) if self._will else None,
             keepalive=_KEEPALIVE_S,
             timeout=_CONNECT_TIMEOUT_S,
             queue_type=Direct,

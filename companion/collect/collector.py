@@ -1,6 +1,7 @@
 """Collects from nodes: wires the protocol to the broker, the store and the job runner."""
 
 import asyncio
+import json
 import logging
 import math
 import os
@@ -44,7 +45,10 @@ class Collector:
             raise InputError(f"job_limit_s is {settings.job_limit_s}; give a value above 0, up to 86400")
         self.store_error: str | None = None
         self._settings, self._on_report = settings, on_report
-        self._link = open_link(settings.broker, [wire.UP_PREFIX + "+"], self._on_message, self._on_connect)
+        self._status_topic = wire.topic(wire.STATUS_PREFIX, settings.name)
+        offline = json.dumps({"version": wire.VERSION, "name": settings.name, "state": "offline"})
+        topics, will = [wire.UP_PREFIX + "+"], (self._status_topic, offline.encode())
+        self._link = open_link(settings.broker, topics, self._on_message, self._on_connect, will)
         self._jobs: JobRunner | None = None
         if settings.handler:
             self._jobs = JobRunner(settings.handler, settings.store_path, settings.job_limit_s, self._on_job)
@@ -83,7 +87,7 @@ class Collector:
 
     def publish_status(self, payload: bytes) -> None:
         self._status = payload
-        self._link.publish(wire.topic(wire.STATUS_PREFIX, self._settings.name), payload, retain=True)
+        self._link.publish(self._status_topic, payload, retain=True)
 
     async def run(self) -> None:
         """Runs until cancelled. Raises InputError at the start for a foreign store or a wrong handler."""

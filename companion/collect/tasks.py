@@ -13,9 +13,10 @@ def open_link(
     topics: Sequence[str],
     on_message: Callable[[str, bytes], None],
     on_connect: Callable[[], None],
+    will: tuple[str, bytes] | None = None,
 ) -> MqttLink:
     try:
-        return MqttLink(broker, topics, on_message, on_connect)
+        return MqttLink(broker, topics, on_message, on_connect, will)
     except ValueError as error:
         raise InputError(f"MQTT broker: {error}") from None
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hw.hosts import is_host
+
 GROUND_STATION_SYSTEM = 255
 _SCHEMES = {"tcp": "tcp", "udp": "udpin", "udpin": "udpin", "udpout": "udpout"}
 _FORMS = "a serial device such as /dev/serial0, tcp:HOST:PORT, udpin:HOST:PORT or udpout:HOST:PORT"
@@ -48,16 +50,8 @@ def parse_url(url: str) -> Endpoint:
     scheme, _, address = url.partition(":")
     host, _, port = address.removeprefix("//").rpartition(":")
     host = host.removeprefix("[").removesuffix("]")
-    if scheme.lower() not in _SCHEMES or not _is_host(host):
+    if scheme.lower() not in _SCHEMES or not is_host(host):
         raise ValueError(f"{url!r} is not a MAVLink address; give {_FORMS}")
     if not (port.isdecimal() and 0 < int(port) < 65536):
         raise ValueError(f"{url!r} has no valid port; end it with one from 1 to 65535, such as :14550")
     return Endpoint(_SCHEMES[scheme.lower()], host, int(port))
-
-
-def _is_host(host: str) -> bool:
-    try:
-        host.encode("idna")
-    except UnicodeError:
-        return False
-    return bool(host) and host.isprintable() and " " not in host

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pytest
 
+from companion.cli import main as cli
 from companion.collect import ranges, wire
 from companion.collect.collector import Collector, CollectSettings
 from companion.collect.folder import Folder
@@ -95,6 +96,40 @@ def test_both_sides_resubscribe_after_mosquitto_is_killed(tmp_path, mosquitto):
     asyncio.run(main())
     assert check_store(tmp_path / "store.sqlite", [node]) == {"n1": True}
     assert status == [("uavc/1/status/a%2Fb", b"well")]
+
+
+@pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGINT])
+def test_the_retained_status_says_offline_once_the_collector_has_gone(tmp_path, mosquitto, end):
+    script = """
+import asyncio, pathlib, sys
+from companion.collect.collector import BrokerSettings, Collector, CollectSettings
+settings = CollectSettings(BrokerSettings(port=int(sys.argv[1])), pathlib.Path(sys.argv[2]), None, name="a")
+collector = Collector(settings, print)
+collector.publish_status(b'{"state": "engaged"}')
+asyncio.run(collector.run())
+"""
+    seen = []
+
+    def watcher():
+        return MqttLink(
+            mosquitto.settings, ["uavc/1/status/a"], lambda _, text: seen.append(json.loads(text))
+        )
+
+    async def main(process):
+        async with running(watcher().run()):
+            await until(lambda: seen)
+            process.send_signal(end)
+            await until(lambda: len(seen) == 2, 30)
+        async with running(watcher().run()):
+            await until(lambda: len(seen) == 3, 30)
+
+    words = [sys.executable, "-c", script, str(mosquitto.settings.port), tmp_path / "s"]
+    with subprocess.Popen(words, cwd=ROOT, stderr=subprocess.DEVNULL) as process:
+        try:
+            asyncio.run(main(process))
+        finally:
+            process.kill()
+    assert seen == [{"state": "engaged"}, *[{"version": 1, "name": "a", "state": "offline"}] * 2]
 
 
 def test_fifty_kills_in_transfer_lose_and_double_nothing(tmp_path, mosquitto):
@@ -226,7 +261,7 @@ def test_the_node_command_works_over_tls_with_a_password(tmp_path, guarded):
     node = make_node(tmp_path, "<b>x</b>", 0, compute_s=1)
     (node.folder / "soil.csv").write_text("moisture\n1\n2\n3\n")
     write_keys(tmp_path / "keys.json", {node.id: node.key})
-    (tmp_path / "password").write_bytes(b"pass word\r\n")
+    (tmp_path / "password").write_bytes(b"pass word \r\n")
     words = [
         *("node", node.folder, "--id", node.id, "--lat", -47, "--lon", 8, "--radius-m", 40, "--height-m", 3),
         *("--rate-bytes-per-s", 9000, "--compute-s", 1, "--deadline-s", 60, "--priority", 2, "--json"),
@@ -272,6 +307,7 @@ def test_a_wrong_password_or_certificate_keeps_the_link_down_and_says_why(guarde
         ({"ca_file": "ca.pem"}, "TLS is off"),
         ({"password": "x"}, "username"),
         ({"port": 70_000}, "65535"),
+        ({"host": "aircraft..local"}, "not a host"),
     ],
 )
 def test_settings_that_can_never_work_are_refused(tmp_path, wrong, words):
@@ -322,6 +358,17 @@ def test_a_node_without_an_aircraft_keeps_its_files_and_says_why(tmp_path, mosqu
     assert done.returncode == 3
     assert "no aircraft was heard" in done.stdout
     assert len(list(node.folder.iterdir())) == 3
+
+
+def test_a_node_stopped_while_it_first_reads_its_folder_is_not_done(tmp_path, mosquitto, capsys):
+    with (tmp_path / "large").open("wb") as file:
+        file.truncate(2**26)
+    words = [
+        *("node", tmp_path, "--id", "n1", "--lat", 1, "--lon", 2, "--radius-m", 3, "--no-keys"),
+        *("--rate-bytes-per-s", 99, "--once", "--timeout-s", 1e-9, "--port", mosquitto.settings.port),
+    ]
+    assert cli.main(list(map(str, words))) == 3
+    assert "still being read" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
