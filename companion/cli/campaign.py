@@ -12,6 +12,8 @@ from companion.cli.output import EXIT_DONE, print_json, print_table, printable
 from companion.errors import InputError
 from companion.formats.aircraft import read_aircraft
 from companion.formats.mission_files import write_mission
+from companion.formats.positions import check_position, parse_pair
+from companion.model.aircraft import Aircraft
 from companion.model.power import PolynomialPower
 from companion.power.campaign import (
     MIN_MEASURE_S,
@@ -60,8 +62,8 @@ def run(args: argparse.Namespace) -> int:
     flown, warnings = dict.fromkeys(design.speeds_mps, 0), []
     if args.logs:
         survey = read_logs(args.logs, args, design.fixed_wing)
-        if not survey.used:
-            raise InputError("\n".join(survey.skipped.values()))
+        if survey.fixed_wing and not design.fixed_wing:
+            raise InputError("these logs are from a fixed wing; add --fixed-wing and --speeds")
         flown, warnings = runs_flown(design, survey.legs), [*survey.skipped.values(), *survey.warnings]
         warnings += _never_reached(design, survey.legs)
     needed = {speed_mps: max(0, design.repeats - count) for speed_mps, count in flown.items()}
@@ -102,6 +104,14 @@ def _numbers(option: str, text: str, low: float, high: float) -> list[float]:
     return values
 
 
+def _home(text: str) -> tuple[float, float]:
+    lat, lon = parse_pair(text, "--home", "47.3977,8.5456")
+    check_position(lat, lon, "--home")
+    if abs(lat) > 89 or lat == lon == 0:  # an autopilot reads 0,0 as "here"
+        raise InputError(f"--home {text}: no mission can start there; give the real take-off point")
+    return lat, lon
+
+
 def _design(args: argparse.Namespace) -> Design:
     speeds_mps = _numbers("--speeds", args.speeds, 0, 100) if args.speeds else Design.speeds_mps
     if args.fixed_wing and min(speeds_mps) < 5:
@@ -132,7 +142,10 @@ def _battery(args: argparse.Namespace, design: Design, warnings: list[str]) -> B
     battery_wh = args.battery_wh or (aircraft and aircraft.battery_wh)
     power = PolynomialPower((args.power_w,)) if args.power_w else aircraft.power if aircraft else None
     if aircraft and not aircraft.can_hover and not design.fixed_wing:
-        raise InputError(f"{args.aircraft}: this aircraft cannot hover; add --fixed-wing and --speeds")
+        raise InputError(
+            f"{args.aircraft}: this aircraft cannot hover; for a plane add --fixed-wing and --speeds, and for "
+            "a copter give --battery-wh and --power-w in its place"
+        )
     if args.minutes and (battery_wh or power):
         raise InputError("give either --minutes, or the battery and the power, not both")
     if not battery_wh and not power:
@@ -144,17 +157,17 @@ def _battery(args: argparse.Namespace, design: Design, warnings: list[str]) -> B
     known_mps = (aircraft.speed_range_mps or (0, aircraft.max_speed_mps))[1] if aircraft else math.inf
     if not args.power_w and max(design.speeds_mps) > known_mps:
         warnings.append(f"the power above {known_mps:g} m/s is extrapolated; watch the battery")
-    return Battery(power, battery_wh * 3600 * (1 - (aircraft.reserve_fraction if aircraft else 0.2)))
+    return Battery(power, battery_wh * 3600 * (1 - (aircraft or Aircraft).reserve_fraction))
 
 
 def _write(
     args: argparse.Namespace, design: Design, sorties: Sequence[Sequence[Run]]
 ) -> list[dict[str, Any]]:
-    home = _numbers("--home", args.home, -180, 180)
-    if len(home) != 2 or abs(home[0]) > 89 or not any(home):
-        raise InputError(f"--home {args.home}: write the latitude, then the longitude, as in 47.3977,8.5456")
+    lat, lon = _home(args.home)
     if not sorties:
         return []
+    if args.out.is_file():
+        raise InputError(f"--out {args.out}: this is a file; name a folder")
     old = [path for path in args.out.glob("sortie-*") if _SORTIE_FILE.fullmatch(path.name)]
     if old and not args.force:
         raise InputError(f"{args.out} already holds sorties; choose another --out, or add --force")
@@ -165,7 +178,7 @@ def _write(
     for number, runs in enumerate(sorties, 1):
         files = [args.out / f"sortie-{number:02}{suffix}" for suffix in (".waypoints", ".plan")]
         for path in files:
-            write_mission(path, sortie_mission(design, runs, home[0], home[1]), design.fixed_wing)
+            write_mission(path, sortie_mission(design, runs, lat, lon), design.fixed_wing)
         duration_s = design.take_off_and_landing_s + sum(design.run_s(run.speed_mps) for run in runs)
         speeds_mps = [run.speed_mps for run in runs]
         written.append(

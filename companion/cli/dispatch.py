@@ -10,10 +10,9 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 
+from companion.cli.output import EXIT_BAD_INPUT, EXIT_DONE, EXIT_INTERRUPTED, printable
 from companion.errors import InputError
 
-EXIT_BAD_INPUT = 2
-EXIT_INTERRUPTED = 130
 _GROUND_MODULES = {"scipy", "cvxpy", "clarabel", "matplotlib", "pyulog"}
 
 
@@ -35,12 +34,12 @@ def dispatch(
     except BrokenPipeError:
         # The reader left, as `head` does; keep the flush at exit quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return EXIT_DONE
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except KeyboardInterrupt:
         return EXIT_INTERRUPTED
-    print(f"{program} {name}: {message}", file=sys.stderr)
+    print(*map(printable, f"{program} {name}: {message}".split("\n")), sep="\n", file=sys.stderr)
     return EXIT_BAD_INPUT
 
 

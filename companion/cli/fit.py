@@ -33,8 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
     survey = read_logs(args.logs, args, args.fixed_wing or args.model == "fixed-wing")
-    if not survey.used:
-        raise InputError("\n".join(survey.skipped.values()))
     model = args.model or ("fixed-wing" if survey.fixed_wing else "polynomial")
     try:
         fit = fit_legs(survey.legs, model, survey.fixed_wing, wind=not args.no_wind)
@@ -65,6 +63,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
     for path in filter(None, (args.out, args.plot)):
         if not path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}; create it")
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; name a file")
 
 
 def _document(fit: Fit, survey: Survey, battery_wh: float | None) -> dict[str, Any]:

@@ -2,10 +2,12 @@
 
 import argparse
 import math
-import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from tqdm import tqdm
+
+from companion.cli.options import not_negative
 from companion.errors import InputError
 from companion.power.logs.read import find_logs
 from companion.power.logs.tabular import COLUMNS
@@ -17,9 +19,9 @@ def within(low: float, high: float) -> Callable[[str], float]:
     """An argparse type."""
 
     def number(text: str) -> float:
-        if not low <= float(text) <= high:
+        if not low <= (value := not_negative(text)) <= high:
             raise argparse.ArgumentTypeError(f"{text} is not between {low:g} and {high:g}")
-        return float(text)
+        return value
 
     return number
 
@@ -38,13 +40,13 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
 def read_logs(paths: Sequence[Path], args: argparse.Namespace, fixed_wing: bool) -> Survey:
     columns, batteries = dict(map(_column, args.column)), _batteries(args.battery)
     logs = find_logs(paths)
-    if not sys.stderr.isatty():
-        return survey_logs(logs, ReadOptions(columns, batteries), fixed_wing)
-    from tqdm import tqdm
-
     size = sum(log.stat().st_size for log in logs)
-    with tqdm(desc=f"reading {len(logs)} logs", total=size, unit="B", unit_scale=True, leave=False) as bar:
-        return survey_logs(logs, ReadOptions(columns, batteries, bar.update), fixed_wing)
+    title = f"reading {len(logs)} logs"
+    with tqdm(desc=title, total=size, unit="B", unit_scale=True, disable=None, leave=False) as bar:
+        survey = survey_logs(logs, ReadOptions(columns, batteries, bar.update), fixed_wing)
+    if not survey.used:
+        raise InputError("\n".join(survey.skipped.values()))
+    return survey
 
 
 def _column(text: str) -> tuple[str, tuple[str, float]]:

@@ -4,7 +4,9 @@ import json
 from collections.abc import Iterable, Sequence
 
 EXIT_DONE = 0
+EXIT_BAD_INPUT = 2
 EXIT_PARTLY_DONE = 3
+EXIT_INTERRUPTED = 130
 
 
 def print_json(document: object) -> None:

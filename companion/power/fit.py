@@ -19,12 +19,11 @@ from companion.power.intervals import (
     systematic_error_w,
     widest,
 )
-from companion.power.legs import BRIEF_S, Leg
+from companion.power.legs import BRIEF_S, HOVER_MPS, Leg
 from companion.power.shapes import ConvexPolynomial, FixedWing, RotaryWing, Shape
 from companion.power.solver import Flight, Problem, Solution, other_starts, reshaped, solve
 
 MODELS = ("polynomial", "fixed-wing", "rotary-wing")
-HOVER_MPS = 2.0
 _MIN_STEADY_S, _AMPLE_S = 8.0, 60.0
 _SPARE_LEGS = 2  # beyond the number of unknowns, for the scatter to mean anything
 _FEW_FLIGHTS = 4  # more pin the curve down, and then each wind is found from calm

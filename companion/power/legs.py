@@ -14,6 +14,10 @@ MAX_CLIMB_MPS = 0.5
 MAX_ACCEL_MPS2 = 0.5
 MIN_LOG_S = 10.0
 BRIEF_S = 2.0  # a shorter leg may be only a turning point between two manoeuvres
+HOVER_MPS = 2.0
+_TAXI_MPS = 5.0
+_ABSURD_MPS = 150.0
+_GROUND_M = 1.5
 _DRIFT_MPS = 1.5  # within one leg
 _REACH = 2  # steps on either side: rates are taken over 2 s
 
@@ -43,7 +47,7 @@ def steady_legs(track: Track, fixed_wing: bool | None) -> list[Leg]:
     if not directed:
         ground = np.abs(track["speed_mps"])[:, None]
     # A multirotor's autopilot passes its ground speed off as airspeed.
-    measured = fixed_wing is not False and bool((track["airspeed_mps"] > 2).any())
+    measured = fixed_wing is not False and bool((track["airspeed_mps"] > HOVER_MPS).any())
     if measured and not np.isfinite(ground).any():
         ground = track["airspeed_mps"][:, None]
     speed_mps = track["airspeed_mps"] if measured else np.linalg.norm(ground, axis=1)
@@ -89,22 +93,24 @@ def _refuse_unusable(track: Track, speed_mps: Floats, airborne: Mask) -> None:
     if not (np.abs(power_w) > 0.1).any():
         raise refusal(track, "no current sensor: the log has no battery current; set up a battery monitor")
     if power_w.mean() < 0:
-        raise refusal(track, "the current is negative; calibrate, or add --column 'current_a=NAME*-1'")
+        raise refusal(
+            track, "the current is negative; calibrate, or for a CSV add --column 'current_a=NAME*-1'"
+        )
     if np.median(power_w) > 50_000:
         raise refusal(track, "power over 50 kW; for mV or mA, add as in --column 'voltage_v=NAME*0.001'")
     if not np.isfinite(speed_mps).any():
         raise refusal(track, "no velocity in the log; fly with a GPS fix, and log it")
-    if np.mean(speed_mps > 150) > 0.1:
-        raise refusal(track, "speeds over 150 m/s; if they are in cm/s, add --column 'speed_mps=NAME*0.01'")
+    if np.mean(speed_mps > _ABSURD_MPS) > 0.1:
+        raise refusal(track, f"speeds over {_ABSURD_MPS:g} m/s; for cm/s, add --column 'speed_mps=NAME*0.01'")
     if not airborne.any():
         raise refusal(track, "the aircraft never flies: it stays on the ground; give the log of a flight")
 
 
 def _airborne(track: Track, speed_mps: Floats, fixed_wing: bool) -> Mask:
-    power_w, low = track["power_w"], np.abs(track["height_m"]) < 1.5
-    flying: Mask = np.isfinite(power_w) & (speed_mps < 150)
-    flying &= (speed_mps > 5) & ~low if fixed_wing else (speed_mps > 2) | ~low
-    moving = flying & (speed_mps > 2)
+    power_w, low = track["power_w"], np.abs(track["height_m"]) < _GROUND_M
+    flying: Mask = np.isfinite(power_w) & (speed_mps < _ABSURD_MPS)
+    flying &= (speed_mps > _TAXI_MPS) & ~low if fixed_wing else (speed_mps > HOVER_MPS) | ~low
+    moving = flying & (speed_mps > HOVER_MPS)
     if not flying.any():
         return flying
     # Idling on the ground, and gliding, take a small part of the power of flight.

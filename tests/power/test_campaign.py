@@ -74,7 +74,8 @@ def test_old_sorties_are_replaced_only_on_request_and_then_all_of_them(tmp_path,
     ("options", "words"),
     [
         ([], "--home"),
-        (["--home", "149,-35"], "latitude"),
+        (["--home", "149,-35"], "swapped"),
+        (["--home", "0,0"], "take-off point"),
         ([*HOME, "--max-leg-m", 200], "no room to settle"),
         ([*HOME, "--minutes", 2], "does not fit"),
         ([*HOME, "--battery-wh", 100], "--power-w"),
@@ -86,3 +87,18 @@ def test_old_sorties_are_replaced_only_on_request_and_then_all_of_them(tmp_path,
 def test_an_impossible_campaign_writes_nothing(options, words, tmp_path, command):
     code, error = command("campaign", *options, "--out", tmp_path / "out")
     assert (code, words in error, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_a_planes_logs_never_give_a_copters_missions(tmp_path, command):
+    log = flights.write_dataflash(
+        tmp_path / "plane.bin", flights.fly((14, 18), headings=(0,)), vehicle="Plane"
+    )
+    code, error = command("campaign", log, *HOME, "--out", tmp_path / "out")
+    assert (code, "--fixed-wing" in error, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_options_are_read_as_the_other_commands_read_them(tmp_path, command):
+    battery = ("--battery-wh", "148,5", "--power-w", 400)
+    assert command("campaign", "--home", "47.1/8.2", *battery, "--out", tmp_path)[0] == 0
+    home = read_mission(tmp_path / "sortie-01.plan")[0]
+    assert (home.lat, home.lon) == (47.1, 8.2)

@@ -1,4 +1,5 @@
 import random
+import shutil
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -11,6 +12,7 @@ from companion.model.power import FixedWingPower
 from companion.power.logs import frames
 from companion.power.logs.read import read_log
 from companion.power.logs.track import STEP_S, ReadOptions
+from companion.power.survey import survey_logs
 from tests.power import flights
 
 FLIGHT = flights.fly(headings=(30,), hold_s=10)
@@ -178,6 +180,36 @@ def test_an_unusable_log_among_good_ones_is_named(logs, tmp_path, command):
     (tmp_path / "empty.csv").touch()
     code, result = command("fit", logs["plain.csv"], tmp_path / "empty.csv", logs["plain.csv"])
     assert (code, len(result["logs"]), "empty" in result["skipped"][0]["reason"]) == (3, 1, True)
+
+
+def test_a_log_and_its_text_copy_count_once(logs, tmp_path, command):
+    for name in ("new.bin", "new.log"):
+        shutil.copy(logs[name], tmp_path)
+    (tmp_path / "._new.bin").write_bytes(b"\0\5\26\7")  # as a Mac leaves on a card
+    (code, both), (_, one) = command("fit", tmp_path), command("fit", logs["new.bin"])
+    assert (code, both["legs"], both["best_range_interval_mps"]) == (
+        0,
+        one["legs"],
+        one["best_range_interval_mps"],
+    )
+    assert "the same flight" in both["warnings"][0]
+
+
+def test_a_log_that_cannot_be_opened_does_not_cost_the_others(logs, tmp_path):
+    survey = survey_logs([tmp_path / "gone.bin", logs["plain.csv"]])
+    assert (list(survey.skipped), survey.used) == ([tmp_path / "gone.bin"], [logs["plain.csv"]])
+
+
+def test_a_files_name_cannot_steer_the_terminal(tmp_path, command):
+    (tmp_path / "\x1b[2J.csv").touch()
+    error = command("fit", tmp_path)[1]
+    assert ("\x1b" in error, "\\x1b[2J.csv" in error) == (False, True)
+
+
+def test_a_folder_in_the_way_of_one_output_leaves_no_other(logs, tmp_path, command):
+    (out := tmp_path / "a.json").mkdir()
+    code, error = command("fit", logs["plain.csv"], "--out", out, "--plot", tmp_path / "a.svg")
+    assert (code, "a.json" in error, list(tmp_path.iterdir())) == (2, True, [out])
 
 
 def test_a_newer_power_log_is_refused_by_name(tmp_path):

@@ -20,9 +20,8 @@ def find_logs(paths: Iterable[Path]) -> list[Path]:
     for path in paths:
         logs = [path]
         if path.is_dir():
-            logs = sorted([*path.rglob("power.csv"), *path.rglob("power-[0-9]*.csv")]) or sorted(
-                file for file in path.iterdir() if file.suffix.lower() in _SUFFIXES and file.is_file()
-            )
+            ours = [*path.rglob("power.csv"), *path.rglob("power-[0-9]*.csv")]
+            logs = sorted(ours or filter(_is_log, path.iterdir()))
             if not logs:
                 raise InputError(f"{path}: holds no power.csv and no flight log; name the log files")
         elif not path.is_file():
@@ -34,7 +33,19 @@ def find_logs(paths: Iterable[Path]) -> list[Path]:
     return list(found.values())
 
 
+def _is_log(path: Path) -> bool:
+    """A Mac leaves a hidden twin of each file on a card."""
+    return path.suffix.lower() in _SUFFIXES and not path.name.startswith("._") and path.is_file()
+
+
 def read_log(path: Path, options: ReadOptions) -> Track:
+    try:
+        return _read(path, options)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check that it is there and may be read") from None
+
+
+def _read(path: Path, options: ReadOptions) -> Track:
     with path.open("rb") as file:
         start = file.read(2**16)
     text = start.decode(encoding_of(start), "replace")

@@ -189,9 +189,8 @@ def _with_logged_power(trace: Trace, path: Path, warnings: list[str]) -> Trace:
     """The power log may come from a sensor of our own. The record has only the autopilot's monitor."""
     try:
         log = read_log(path, ReadOptions())
-    except (InputError, OSError) as error:
-        cause = f"{POWER_NAME}: {error.strerror}" if isinstance(error, OSError) else str(error)
-        warnings.append(f"Power is taken from the autopilot's monitor, not from the power log ({cause}).")
+    except InputError as error:
+        warnings.append(f"Power is taken from the autopilot's monitor, not from the power log ({error}).")
         return trace
     warnings += [f"{POWER_NAME}: {warning}." for warning in log.warnings]
     own = log.flights == log.flights[:1]
