@@ -17,8 +17,8 @@ from companion.power.legs import steady_legs
 from companion.power.logs.track import ReadOptions, Recorder, Records, battery_power
 from sitl.autopilot.copter import Copter
 from sitl.interface import DEFAULT_HOME, AircraftSetup, Wind
+from tests.power.flights import PAPER
 
-PAPER = PolynomialPower((390.95, -13.196, 0.0391, 0.07))
 TRUTH_MPS = PAPER.best_range_speed_mps(0, 18)
 NOISE, DRIFT, DRIFT_S = 0.05, 0.02, 20.0
 COLUMNS = ("time_s", "north_mps", "east_mps", "climb_mps", "height_m", "voltage_v", "current_a")

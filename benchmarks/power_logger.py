@@ -8,7 +8,6 @@ from unittest import mock
 
 from companion.power.logger import PowerLogger
 from hw.autopilot.state import Fix
-from hw.sensors.bus import SystemClock
 from sitl.i2c import SENSORS
 from sitl.i2c.chips import Ads1115Chip
 
@@ -32,7 +31,7 @@ class InstantBus:
 
 
 def measure(source, path):
-    logger = PowerLogger(SENSORS[source], InstantBus(), SystemClock())
+    logger = PowerLogger(SENSORS[source], InstantBus())
     synced, sync = [], os.fsync
 
     def noting_sync(handle):

@@ -143,8 +143,8 @@ def _battery(args: argparse.Namespace, design: Design, warnings: list[str]) -> B
     power = PolynomialPower((args.power_w,)) if args.power_w else aircraft.power if aircraft else None
     if aircraft and not aircraft.can_hover and not design.fixed_wing:
         raise InputError(
-            f"{args.aircraft}: this aircraft cannot hover; for a plane add --fixed-wing and --speeds, and for "
-            "a copter give --battery-wh and --power-w in its place"
+            f"{args.aircraft}: this aircraft cannot hover; for a plane add --fixed-wing and --speeds, and "
+            "for a copter give --battery-wh and --power-w in its place"
         )
     if args.minutes and (battery_wh or power):
         raise InputError("give either --minutes, or the battery and the power, not both")

@@ -41,14 +41,13 @@ def _check_monitor(survey: Survey) -> Finding:
 
 def _check_chip(section: SensorSection, survey: Survey, account: Account, root: Path) -> Finding:
     bus = root / f"dev/i2c-{section.i2c_bus}"
-    place = f"{section.source} at {section.i2c_address:#x} on bus {section.i2c_bus}"
     if not bus.exists():
         return _SOURCE.fail(f"{bus} does not exist", "run: sudo raspi-config nonint do_i2c 0; or set i2c_bus")
     if not account.may("rw", bus):
         return _SOURCE.fail(f"the user {account.name} may not use {bus}", account.cure_for_device(bus, "i2c"))
     if survey.sensor_a is None:
         cure = f"check its wiring and address; list the bus with: i2cdetect -y {section.i2c_bus}"
-        return _SOURCE.fail(f"no {place} answers", cure)
+        return _SOURCE.fail(f"no {section.place} answers", cure)
     if survey.sensor_fault:
-        return _SOURCE.fail_with(f"{place}: {survey.sensor_fault}", "check its wiring")
-    return _SOURCE.ok(place)
+        return _SOURCE.fail_with(f"{section.place}: {survey.sensor_fault}", "check its wiring")
+    return _SOURCE.ok(section.place)

@@ -31,8 +31,8 @@ def measure(section: SensorSection, bus: Bus, clock: Clock, true_a: float, durat
             reading = sensor.read()
         except OSError as error:
             raise InputError(
-                f"no {section.source} answers at {section.i2c_address:#x} on /dev/i2c-{section.i2c_bus} "
-                f"({error.strerror}); enable I²C, stop the service, and check with i2cdetect"
+                f"no {section.place} answers ({error.strerror}); enable I²C, stop the service, and check "
+                "with i2cdetect"
             ) from None
         if reading.flag:
             raise InputError(ADVICE[reading.flag])

@@ -13,6 +13,7 @@ ADVICE = {
     Flag.BUS_ERROR: "the I²C bus does not answer; check the wiring",
     Flag.MISMATCH: "the current sensor and the autopilot's monitor disagree; calibrate both",
     Flag.NO_CURRENT: "the autopilot reports no current; set up BATT_MONITOR, or a sensor under [power]",
+    Flag.NO_FIX: "the autopilot was silent; check its link",
 }
 _SMOOTHING_S = 5.0
 

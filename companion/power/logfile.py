@@ -105,7 +105,7 @@ class LogFile:
 
     def _create(self) -> int:
         """An existing log is never overwritten: the next is power-2.csv."""
-        first = self._path / FILE_NAME if self._path.is_dir() else self._path
+        first = self._path
         first.parent.mkdir(parents=True, exist_ok=True)
         names = itertools.chain([first], (first.with_stem(f"{first.stem}-{n}") for n in itertools.count(2)))
         path = next(name for name in names if not os.path.lexists(name))

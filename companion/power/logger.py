@@ -42,7 +42,7 @@ class PowerLogger:
             self._sampler.start()
 
     def start(self, path: Path, fixed_wing: bool = False) -> None:
-        """Begin a flight's log at `path`, or as power.csv inside it if it is a folder."""
+        """Begin a flight's log in the file `path`."""
         self.stop()
         description = f"source={self._section.source} aircraft={'fixed-wing' if fixed_wing else 'rotary'}"
         self._log = LogFile(Path(path), description, sampled=self._sampler is not None)
@@ -93,8 +93,7 @@ class PowerLogger:
             return self._log.fault
         flag = Flag.BUS_ERROR if self._hung else self._sample.flag if self._sample else None
         if flag == Flag.BUS_ERROR:
-            place = f"{self._section.source} at {self._section.i2c_address:#x} on bus {self._section.i2c_bus}"
-            return f"{ADVICE[flag]} ({place}: {'it hangs' if self._hung else self._bus_error})"
+            return f"{ADVICE[flag]} ({self._section.place}: {'it hangs' if self._hung else self._bus_error})"
         return ADVICE[flag] if flag else None
 
     def close(self) -> None:

@@ -60,6 +60,10 @@ class SensorSection(Section, frozen=True):
         return self.address or (0x40 if self.source == "ina226" else 0x48)
 
     @property
+    def place(self) -> str:
+        return f"{self.source} at {self.i2c_address:#x} on bus {self.i2c_bus}"
+
+    @property
     def part(self) -> HallPart:
         part = HALL_PARTS[self.sensor.lower()]
         if self.sensitivity_mv_per_a is not None:

@@ -24,13 +24,14 @@ import pytest
 from companion.collect import wire
 from companion.doctor.examine import examine
 from companion.service.config import read_config
+from sitl.broker import find_mosquitto
 from tests.link.scripted import Scripted, Wire
 from tests.link.watch import in_loop
 
 SYSTEMD = Path(__file__).resolve().parents[2] / "systemd"
 UNIT = "etc/systemd/system/uav-companion.service"
 CONFIG = "etc/uav-companion/companion.toml"
-MOSQUITTO = shutil.which("mosquitto", path=f"{os.defpath}:/usr/sbin")
+MOSQUITTO = find_mosquitto()
 STAND_IN = f"""#!/bin/sh
 [ "$2" = venv ] || exit 0
 mkdir -p "$3/bin"

@@ -1,5 +1,6 @@
 """Made-up flights with a known curve, and writers for each log format."""
 
+import csv
 import struct
 
 import numpy as np
@@ -58,6 +59,10 @@ def write_csv(path, flight, columns=PLAIN):
     table = np.column_stack([flight[name] for name in columns])
     np.savetxt(path, table, "%.4f", ",", header=",".join(columns), comments="")
     return path
+
+
+def read_power_log(path):
+    return list(csv.DictReader(path.read_text().splitlines()[1:]))
 
 
 _OLD = {

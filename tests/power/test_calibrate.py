@@ -68,4 +68,4 @@ def test_a_bad_calibration_leaves_the_config_alone(session, answers, words):
 
 def test_a_missing_chip_is_named(session):
     session.rig.bus.devices.clear()
-    assert "no ads1115 answers at 0x48" in session.run((0, "\n"))[1]
+    assert "no ads1115 at 0x48 on bus 1 answers" in session.run((0, "\n"))[1]

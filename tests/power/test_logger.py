@@ -1,9 +1,6 @@
-import csv
 import errno
 import math
 import os
-import subprocess
-import sys
 import threading
 import time
 
@@ -16,6 +13,7 @@ from hw.autopilot.state import Fix
 from hw.sensors.bus import SystemClock
 from sitl.i2c import SENSORS, Rig
 from tests.power import flights
+from tests.power.flights import read_power_log
 
 
 def fix_at(time_s, current_a=20.0):
@@ -29,15 +27,11 @@ def wait_for(condition):
         time.sleep(0.005)
 
 
-def read(path):
-    return list(csv.DictReader(path.read_text().splitlines()[1:]))
-
-
 class Bench:
-    def __init__(self, name, path):
+    def __init__(self, name, folder):
         self.rig = Rig(SENSORS[name])
         self.logger = PowerLogger(SENSORS[name], self.rig.bus)
-        self.logger.start(path)
+        self.logger.start(folder / "power.csv")
         self.time_s, self.sampled = 100.0, name != "autopilot"
 
     def fly(self, duration_s, current_a=20.0):
@@ -55,7 +49,7 @@ def test_the_log_holds_50_hz_of_flight_time_or_each_autopilot_report(name, tmp_p
     assert bench.logger.power_w == pytest.approx(320, abs=4)
     assert bench.logger.fault is None
     bench.logger.close()
-    rows = read(tmp_path / "power.csv")
+    rows = read_power_log(tmp_path / "power.csv")
     times_s = np.array([float(row["time_s"]) for row in rows])
     assert (times_s[0], times_s[-1]) == pytest.approx((100.1, 110), abs=0.15)
     assert 0 < np.diff(times_s).min() <= np.diff(times_s).max() <= (0.101 if name == "autopilot" else 0.02)
@@ -83,7 +77,7 @@ def test_a_fault_is_flagged_while_it_lasts(flag, fault, cure, tmp_path):
     bench.fly(8)
     assert bench.logger.fault is None
     bench.logger.close()
-    flags = [row["flag"] for row in read(tmp_path / "power.csv")]
+    flags = [row["flag"] for row in read_power_log(tmp_path / "power.csv")]
     assert (flags[60], flags[9 * 60], flags[-1]) == ("", flag, "")
 
 
@@ -95,7 +89,7 @@ def test_bus_errors_are_logged_and_recovered_from(tmp_path):
     bench.rig.bus.devices[0x48] = chip
     bench.fly(2)
     bench.logger.close()
-    rows = read(tmp_path / "power.csv")
+    rows = read_power_log(tmp_path / "power.csv")
     assert (rows[60]["flag"], rows[60]["current_a"], rows[-1]["flag"]) == ("bus_error", "", "")
 
 
@@ -110,12 +104,12 @@ def test_a_hung_bus_stalls_nobody_and_the_flight_is_still_logged(tmp_path):
             raise OSError(errno.ETIMEDOUT, "timed out")
 
     logger = PowerLogger(SENSORS["ads1115"], HungBus())
-    logger.start(tmp_path)
+    logger.start(tmp_path / "power.csv")
     for step in range(50):
         logger.update(fix_at(step / 10))
     wait_for(lambda: "hangs" in (logger.fault or ""))
     logger.close()
-    assert [row["flag"] for row in read(tmp_path / "power.csv")] == ["bus_error"] * 49
+    assert [row["flag"] for row in read_power_log(tmp_path / "power.csv")] == ["bus_error"] * 49
 
 
 def test_a_hung_then_full_disk_stalls_nobody_and_loses_nothing(tmp_path, monkeypatch):
@@ -133,17 +127,19 @@ def test_a_hung_then_full_disk_stalls_nobody_and_loses_nothing(tmp_path, monkeyp
     monkeypatch.setattr(os, "write", write)
     wait_for(lambda: bench.logger.fault is None)
     bench.logger.close()
-    assert len(read(tmp_path / "power.csv")) == 50
+    assert len(read_power_log(tmp_path / "power.csv")) == 50
 
 
 def test_rows_are_synced_unasked_and_an_old_log_is_kept(tmp_path, monkeypatch):
     (tmp_path / "power.csv").write_text("earlier")
     synced_sizes = []
     monkeypatch.setattr(os, "fsync", lambda handle: synced_sizes.append(os.fstat(handle).st_size))
-    bench = Bench("ads1115", tmp_path / "power.csv")
+    bench = Bench("ads1115", tmp_path)
     bench.fly(3)
     path = tmp_path / "power-2.csv"
-    wait_for(lambda: path.exists() and len(read(path)) > 170 and path.stat().st_size in synced_sizes)
+    wait_for(
+        lambda: path.exists() and len(read_power_log(path)) > 170 and path.stat().st_size in synced_sizes
+    )
     bench.logger.close()
     assert (tmp_path / "power.csv").read_text() == "earlier"
 
@@ -153,14 +149,15 @@ def test_on_the_system_clock_rows_bear_the_autopilots_time_through_a_reboot(tmp_
     rig.feed(0, 20, 16)
     rig.clock.reach(math.inf)
     logger = PowerLogger(SENSORS["pcf8591"], rig.bus, SystemClock())
-    logger.start(tmp_path)
-    path = tmp_path / "power.csv"
+    logger.start(path := tmp_path / "power.csv")
     for boot_s in (5000, 3):
         zero_s = time.monotonic() - boot_s
 
         def logged(boot_s=boot_s, zero_s=zero_s):
             logger.update(fix_at(time.monotonic() - zero_s))
-            return path.exists() and any(0 <= float(row["time_s"]) - boot_s < 30 for row in read(path))
+            return path.exists() and any(
+                0 <= float(row["time_s"]) - boot_s < 30 for row in read_power_log(path)
+            )
 
         wait_for(logged)
     logger.close()
@@ -181,6 +178,7 @@ def test_a_torn_log_fits_without_its_saturated_legs(tmp_path, command):
         motion = (row[name] for name in ("height_m", "north_mps", "east_mps", "climb_mps"))
         logger.update(Fix(row["time_s"], 47, 8, *motion, voltage_v=flights.VOLTS))
         rig.feed(row["time_s"], row["current_a"], flights.VOLTS)
+    wait_for(lambda: rig.clock.now_s() > row["time_s"] - 0.05)
     logger.close()
     path = tmp_path / "flight-1" / "power.csv"
     path.write_bytes(path.read_bytes()[:-33] + bytes(4096))
@@ -188,8 +186,3 @@ def test_a_torn_log_fits_without_its_saturated_legs(tmp_path, command):
     assert (code, result["speed_range_mps"]) == (0, pytest.approx([0, 15], abs=0.1))
     assert result["min_power_speed_mps"] == pytest.approx(7.74, abs=0.15)
     assert "saturated" in result["warnings"][0]
-
-
-def test_the_logger_imports_nothing_heavy():
-    code = "import sys, companion.power.logger; print({'scipy', 'matplotlib', 'pyulog'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -193,5 +193,4 @@ def _flag_warnings(flags: Counter[str]) -> Iterator[str]:
     for flag in Flag:
         if flags[flag]:
             fate = "are doubtful" if flag == Flag.MISMATCH else "were left out"
-            cause = ADVICE.get(flag, "the autopilot was silent")
-            yield f"{flags[flag]} of {flags.total()} samples {fate} ({flag}): {cause}"
+            yield f"{flags[flag]} of {flags.total()} samples {fate} ({flag}): {ADVICE[flag]}"

@@ -59,7 +59,7 @@ function showState(status) {
 
 function showFigures(status) {
   const margin = status.battery_margin_wh, route = status.route, at = status.position;
-    say("speed", amount(status.speed_mps, 1, "m/s"));
+  say("speed", amount(status.speed_mps, 1, "m/s"));
   say("planned", status.planned_mps == null ? "no plan now" : `planned ${status.planned_mps.toFixed(1)}`);
   say("commanded", status.holding ? "paused for a node" : status.setpoint_mps == null ? "" : `commanded ${status.setpoint_mps.toFixed(1)}`);
   say("served", `${status.nodes_served} of ${status.nodes_total}`);
@@ -137,7 +137,7 @@ function showMap({ route, position, nodes }) {
 
 function showSpeeds(status) {
   const plot = byId("speeds"), { width, height } = plot.getBoundingClientRect();
-  const top = 5 * Math.ceil(Math.max(1, ...speeds.flatMap((at) => [at.flown, at.commanded])) / 5);
+  const top = 5 * Math.ceil(Math.max(1, ...speeds.flatMap((at) => [at.flown, at.planned])) / 5);
   const y = (mps) => 6 + (height - 12) * (1 - mps / top), x = (s) => width - ((width - 48) * (status.time_s - s)) / HISTORY_S;
   const line = (kind) => shape("path", `line ${kind}`, { d: speeds.map((at, index) => {
     const joined = speeds[index - 1]?.[kind] != null && !at.afterGap;
@@ -146,7 +146,7 @@ function showSpeeds(status) {
   plot.replaceChildren(...[0, top / 2, top].flatMap((mps) => [
     shape("line", "", { x1: 48, x2: width, y1: y(mps), y2: y(mps) }),
     shape("text", "", { x: 0, y: y(mps) + 4 }, mps === top ? `${mps} m/s` : mps),
-  ]), line("commanded"), line("flown"));
+  ]), line("planned"), line("flown"));
 }
 
 function show() {
@@ -172,7 +172,7 @@ function take(status) {
   if (!status.version || status.utc_s === latest?.utc_s) return;
   const afterGap = ageMs() > STALE_MS, fresh = status.position_fresh;
   speeds = speeds.filter((at) => at.time_s < status.time_s && at.time_s >= status.time_s - HISTORY_S);
-  speeds.push({ time_s: status.time_s, afterGap, flown: fresh ? status.speed_mps : null, commanded: fresh ? status.planned_mps : null });
+  speeds.push({ time_s: status.time_s, afterGap, flown: fresh ? status.speed_mps : null, planned: fresh ? status.planned_mps : null });
   latest = status;
   show();
   changed = now();  // only what has been drawn counts as live

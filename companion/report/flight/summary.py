@@ -54,6 +54,7 @@ def tiles(review: Review) -> Html:
         charge = 100 * trace.battery_left[np.isfinite(trace.battery_left)]
         battery = f"battery {charge[0]:.0f} to {charge[-1]:.0f} %" if len(charge) else ""
         kind = "predicted" if energy.measured_j is None else "measured"
+        kind += ", on the route" if review.route_part else ""
         shown += [
             _tile("Energy", watt_hours(energy.measured_j or energy.predicted_j), kind, battery),
             _tile("Flight time", clock(np.ptp(trace.time_s)), f"{length(trace.flown_m[-1])} flown"),
