@@ -212,4 +212,4 @@ def _print(document: dict[str, Any], design: Design) -> None:
         print(f"\nLegs reach {reach_m} m from home on {headings}, {design.height_m:g} m up. Check the map.")
         print("Fly them with advisory = true under [control], so that the service leaves their speeds alone.")
     for warning in document["warnings"]:
-        print(f"warning: {printable(warning)}")
+        print(f"Warning: {printable(warning)}")

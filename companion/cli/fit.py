@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from companion.cli.exports import PICTURES, check_paths
 from companion.cli.log_options import add_log_options, read_logs, within
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, print_table, printable
 from companion.errors import InputError
@@ -31,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_outputs(args)
+    check_paths([args.plot] if args.plot else [], PICTURES)
+    check_paths([args.out] if args.out else [], [".json"])  # so that a slip cannot overwrite a log
     survey = read_logs(args.logs, args, args.fixed_wing or args.model == "fixed-wing")
     model = args.model or ("fixed-wing" if survey.fixed_wing else "polynomial")
     try:
@@ -53,18 +55,6 @@ def run(args: argparse.Namespace) -> int:
     else:
         _print(fit, document, args)
     return EXIT_PARTLY_DONE if survey.skipped else EXIT_DONE
-
-
-def _check_outputs(args: argparse.Namespace) -> None:
-    if args.plot and args.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{args.plot}: a plot's name must end in .png, .svg or .pdf")
-    if args.out and args.out.suffix.lower() != ".json":  # so that a slip cannot overwrite a log
-        raise InputError(f"{args.out}: an aircraft file's name must end in .json")
-    for path in filter(None, (args.out, args.plot)):
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: there is no folder {path.parent}; create it")
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder; name a file")
 
 
 def _document(fit: Fit, survey: Survey, battery_wh: float | None) -> dict[str, Any]:
@@ -132,4 +122,4 @@ def _print(fit: Fit, document: dict[str, Any], args: argparse.Namespace) -> None
     rows += [["Wrote", str(path)] for path in (args.out, args.plot) if path]
     print_table(["Curve", f"{power['model']}, in W: {terms.lstrip('+')}"], rows)
     for warning in document["warnings"]:
-        print(f"warning: {printable(warning)}")
+        print(f"Warning: {printable(warning)}")

@@ -1,13 +1,12 @@
 """A fitted power curve over its legs, and the energy for each kilometre."""
 
-import io
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from companion.power.fit import Fit
 from companion.power.intervals import Optimum
+from companion.report.picture import picture_bytes
 
 
 def draw_fit(fit: Fit, file_format: str) -> bytes:
@@ -30,9 +29,7 @@ def draw_fit(fit: Fit, file_format: str) -> bytes:
     power.set_ylabel("Power (W)")
     power.legend()
     energy.set(ylabel="Energy (Wh/km)", ylim=(0.7 * fit.wh_per_km, 2.2 * fit.wh_per_km))
-    image = io.BytesIO()
-    figure.savefig(image, format=file_format, dpi=120)
-    return image.getvalue()
+    return picture_bytes(figure, file_format)
 
 
 def _mark(axes: Axes, name: str, optimum: Optimum) -> None:

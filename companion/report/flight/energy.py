@@ -9,7 +9,7 @@ from companion.control.settings import ControlSettings
 from companion.errors import InputError
 from companion.model.aircraft import Wind
 from companion.model.geo import travel
-from companion.model.node import Node, Stretch
+from companion.model.node import Node, Stretch, joined
 from companion.model.plan import Plan, ProfilePoint
 from companion.model.route import Route, Waypoint
 from companion.model.scenario import Scenario
@@ -20,6 +20,7 @@ from companion.schedule import plan
 DETAILED_NODES = 150  # with more, the ideal takes one pass of each node, and no jobs, deadlines or wind
 _COURSE_STEP_DEG = 15.0
 _MOST_LEGS = 400
+_FIRST_BATCH_S = 0.5  # it was on its way before a burst is seen to begin
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,7 @@ class Hindsight:
         report, stretches = story.report, self._stretches(story)
         if report is None or report.rate_bytes_per_s <= 0 or not stretches:
             return None
-        taken_s = (
-            sum(end_s - start_s for start_s, end_s in story.bursts_s) + 0.5
-        )  # the first batch's own time
+        taken_s = _FIRST_BATCH_S + sum(end_s - start_s for start_s, end_s in story.bursts_s)
         transfer_s = min(story.stored_bytes / report.rate_bytes_per_s, taken_s)  # it may beat its claim
         if everything and story.standing == "missed":
             transfer_s += report.bytes_waiting / report.rate_bytes_per_s
@@ -94,12 +93,8 @@ class Hindsight:
 
     def _stretches(self, story: NodeStory) -> tuple[Stretch, ...]:
         """Where it was in range, or showed that it was by sending."""
-        merged: list[Stretch] = []
-        for span_s in sorted([*story.passes_s, *story.bursts_s]):
-            start_m, end_m = map(self._along_m, span_s)
-            if merged and start_m <= merged[-1][1]:
-                start_m, end_m = merged[-1][0], max(merged.pop()[1], end_m)
-            merged.append((start_m, end_m))
+        spans_s = (*story.passes_s, *story.bursts_s)
+        merged = joined((self._along_m(from_s), self._along_m(to_s)) for from_s, to_s in spans_s)
         return tuple(span for span in merged if span[1] >= 0 and span[0] <= self._scenario.length_m)
 
 
