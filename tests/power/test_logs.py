@@ -121,6 +121,12 @@ def test_a_log_that_is_only_cut_short_says_so(name, logs, tmp_path, command):
     assert_paper(result)
 
 
+@pytest.mark.parametrize("ending", [b"\n", b"\r"])
+def test_a_text_log_may_have_any_line_ending(ending, logs, tmp_path, command):
+    (tmp_path / "a.log").write_bytes(logs["new.log"].read_bytes().replace(b"\r\n", ending))
+    assert_paper(command("fit", tmp_path / "a.log")[1])
+
+
 def test_a_plane_and_a_copter_are_not_mixed(logs, tmp_path, command):
     plane = flights.write_dataflash(tmp_path / "plane.bin", FLIGHT, vehicle="Plane")
     assert "one aircraft at a time" in command("fit", plane, logs["new.bin"])[1]

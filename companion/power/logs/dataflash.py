@@ -27,7 +27,7 @@ _TYPES = {
 }  # fmt: skip
 _HUNDREDTHS = "cCeE"
 _FIRMWARE = re.compile(r"(?:Ardu|APM:)(Plane|Copter)")
-_TEXT_RECORD = re.compile(rf"\n(FMT|MSG|{'|'.join(sorted(_WANTED))}), ?([^\r\n]*)")
+_TEXT_RECORD = re.compile(rf"\n(FMT|MSG|{'|'.join(sorted(_WANTED))}), ?(.*)")
 
 
 class _Format(NamedTuple):
@@ -106,7 +106,7 @@ def _whole_lines(path: Path, options: ReadOptions) -> Iterator[str]:
         decoder = codecs.getincrementaldecoder(encoding_of(file.peek(4)[:4]))("replace")
         rest = ""
         while data := file.read(BLOCK_BYTES):
-            text, _, rest = (rest[:BLOCK_BYTES] + decoder.decode(data)).rpartition("\n")
+            text, _, rest = (rest[:BLOCK_BYTES] + decoder.decode(data).replace("\r", "\n")).rpartition("\n")
             yield "\n" + text
             options.progress(len(data))
         yield "\n" + rest
