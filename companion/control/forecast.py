@@ -75,6 +75,8 @@ class Forecast:
         self.levels_mps = np.column_stack([np.full(rows, ramp.from_mps), first_mps, speeds_mps])
         waits_s, straights_s = dynamics.timing_s(np.diff(self.levels_mps))
         self.slides_m = dynamics.overshoot_m(self.levels_mps[:, :-1], self.levels_mps[:, 1:])
+        # An aircraft that is already further ahead of its target than that does not fall back.
+        self.slides_m[:, :2] = np.maximum(self.slides_m[:, :2], motion.lead_m * (self.slides_m[:, :2] > 0))
         ground_mps = np.maximum(self.levels_mps + track.drift_mps, 0.05)
         ramps_m = (ground_mps[:, :-1] + ground_mps[:, 1:]) * (waits_s + straights_s / 2)
 
