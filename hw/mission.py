@@ -22,6 +22,9 @@ class Command(IntEnum):
     DO_JUMP_TAG = 601
 
 
+WAYPOINTS = (Command.WAYPOINT, Command.SPLINE_WAYPOINT)
+
+
 class Frame(IntEnum):
     ABOVE_SEA = 0
     ABOVE_HOME = 3

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, print_table, printable
 from companion.collect import ranges
-from companion.collect.disk import make_folder, sync_folder
+from companion.collect.disk import make_folder
 from companion.collect.export import Damaged, export_file, export_result
 from companion.collect.store import Store, StoredFile
 from companion.errors import InputError
+from companion.formats.files import sync_folder
 
 EXAMPLE = "companion export --store data.sqlite --out collected/"
 _RECORD_EVERY = 256

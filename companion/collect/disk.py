@@ -1,18 +1,11 @@
 """Steps on a file system that must outlast a power cut, or another program's writing."""
 
 import fcntl
-import os
 import signal
 import sys
 from pathlib import Path
 
-
-def sync_folder(folder: Path) -> None:
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(handle)
-    finally:
-        os.close(handle)
+from companion.formats.files import sync_folder
 
 
 def make_folder(folder: Path) -> None:

@@ -30,8 +30,8 @@ from companion.control.tracker import Progress, Tracker
 from companion.errors import InputError
 from companion.model.node import NodeReport
 from hw.autopilot.state import Fix, ForeignCommand, LinkState, Mission, Outcome, Status, Vehicle
+from hw.mission import WAYPOINTS, MissionItem
 from hw.mission import Command as Item
-from hw.mission import MissionItem
 
 _GAP_S = 2.0  # without a position for longer, our beliefs are dropped
 _STILL_S = 2.5
@@ -313,8 +313,7 @@ class Controller:
             failsafe=status.failsafe,
             position_fresh=self.fix is not None and not self._silence_s,
             mission_known=self._mission_known,
-            on_waypoint_leg=item in (Item.WAYPOINT, Item.SPLINE_WAYPOINT)
-            and not (guidance and guidance.nearly_there()),
+            on_waypoint_leg=item in WAYPOINTS and not (guidance and guidance.nearly_there()),
             stopping=self._stopping,
         )
 

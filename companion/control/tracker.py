@@ -8,9 +8,8 @@ from companion.model.mission import flown_route
 from companion.model.node import Stretch
 from companion.model.route import Leg, Route, Waypoint
 from hw.autopilot.state import Fix
-from hw.mission import Command, MissionItem
+from hw.mission import WAYPOINTS, Command, MissionItem
 
-_STEERABLE = (Command.WAYPOINT, Command.SPLINE_WAYPOINT)
 _DETOUR_WAYPOINTS = 50
 
 
@@ -24,7 +23,7 @@ class Course:
     def steerable(self) -> list[Stretch]:
         spans: list[Stretch] = []
         for leg in self.route.legs:
-            if leg.end.command in _STEERABLE:
+            if leg.end.command in WAYPOINTS:
                 joined = bool(spans) and spans[-1][1] == leg.start_m
                 spans.append((spans.pop()[0] if joined else leg.start_m, leg.end_m))
         return spans
@@ -40,7 +39,7 @@ class Progress:
 
     @property
     def steerable(self) -> bool:
-        return self.leg.end.command in _STEERABLE
+        return self.leg.end.command in WAYPOINTS
 
     @property
     def left_m(self) -> float:

@@ -8,7 +8,7 @@ from companion.model.mission import flown_route
 from companion.model.node import NodeReport
 from companion.model.reach import why_unreached
 from hw.autopilot.state import LinkView
-from hw.mission import Command
+from hw.mission import WAYPOINTS
 
 HEARTBEAT = Check("heartbeat")
 _FIRMWARE, _RATES = Check("firmware"), Check("message rates")
@@ -71,9 +71,7 @@ def check_mission(view: LinkView, expected: Sequence[NodeReport]) -> Finding:
         route = flown_route(view.mission)
     except InputError as error:
         return _MISSION.fail_with(error, "upload another")
-    if not any(
-        leg.length_m and leg.end.command in (Command.WAYPOINT, Command.SPLINE_WAYPOINT) for leg in route.legs
-    ):
+    if not any(leg.length_m and leg.end.command in WAYPOINTS for leg in route.legs):
         return _MISSION.fail("it has no leg to a waypoint, where alone the service acts", "add a waypoint")
     detail = f"{len(view.mission)} items, {route.length_m:.0f} m"
     if missed := [node for node in expected if not route.stretches(node.site)]:

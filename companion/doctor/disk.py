@@ -8,7 +8,7 @@ from companion.collect.store import Store
 from companion.doctor.account import Account
 from companion.doctor.finding import Check, Finding, shell
 from companion.errors import InputError
-from companion.service.config import Config
+from companion.service.config import LOCK_NAME, Config
 
 _DISK, _STORE = Check("disk"), Check("store")
 _FULL_MB, _LOW_MB = 64, 500
@@ -20,7 +20,7 @@ def check_disk(config: Config, account: Account) -> Finding:
     if not folder.is_dir():
         return _DISK.fail(f"{folder} is not a folder", "set state_dir to one")
     for path in (folder, *(state_dir.iterdir() if folder == state_dir else ())):
-        if path.name not in ("lost+found", "lock") and not account.may("rw", path):
+        if path.name not in ("lost+found", LOCK_NAME) and not account.may("rw", path):
             mend = f"run: sudo install -d -o {account.name} {shell(state_dir)}"
             mend = f"run: sudo chown -R {account.name}: {shell(state_dir)}" if folder == state_dir else mend
             cure = f"{mend}; and check that the disk is not read-only"

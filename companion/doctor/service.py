@@ -6,7 +6,7 @@ from pathlib import Path
 
 from companion.doctor.finding import Check, Finding, shell
 from companion.power.logger import PowerLogger
-from companion.service.config import Config
+from companion.service.config import LOCK_NAME, Config
 from companion.service.memory import read_memory
 from companion.service.survey import Request, ServiceView, Survey, ask_service, take_survey
 from hw.autopilot.link import AutopilotLink, LinkSettings
@@ -81,7 +81,7 @@ def _judge_stopped(config: Config) -> Finding:
 
 def _is_claimed(state_dir: Path) -> bool:
     try:
-        with (state_dir / "lock").open("rb") as lock:
+        with (state_dir / LOCK_NAME).open("rb") as lock:
             fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except OSError as error:
         return isinstance(error, BlockingIOError)

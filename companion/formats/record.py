@@ -16,6 +16,7 @@ from companion.formats.schema import convert
 from companion.model.aircraft import Wind
 
 RECORD_NAME = "events.jsonl"
+TLOG_NAME = "flight.tlog"  # beside it
 RECORD_VERSION = 1
 _MAX_LINE_BYTES = 32 * 2**20
 _KINDS = {

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from companion.errors import InputError
 from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
-from hw.mission import Command, Frame, MissionItem
+from hw.mission import WAYPOINTS, Command, Frame, MissionItem
 
 MAX_STEPS = 20_000
 _OWN_SPEED = -2.0  # in a speed item: back to the autopilot's own
 TAKEOFFS = {Command.TAKEOFF, Command.VTOL_TAKEOFF}
 _ENDINGS = {Command.RETURN_TO_LAUNCH, Command.LAND, Command.VTOL_LAND}
-_HOLDS = {Command.WAYPOINT, Command.SPLINE_WAYPOINT, Command.LOITER_TIME}
+_HOLDS = {*WAYPOINTS, Command.LOITER_TIME}
 MOVES = {
     *TAKEOFFS,
     *_ENDINGS,

@@ -11,10 +11,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from companion.formats.files import sync_folder
 from hw.autopilot.state import Fix
 from hw.sensors.current import Flag
 
-FILE_NAME = "power.csv"
+POWER_LOG_NAME = "power.csv"
 TITLE = "# uav-companion power log"
 VERSION = 1
 _HEADER = (
@@ -109,14 +110,10 @@ class LogFile:
         first.parent.mkdir(parents=True, exist_ok=True)
         names = itertools.chain([first], (first.with_stem(f"{first.stem}-{n}") for n in itertools.count(2)))
         path = next(name for name in names if not os.path.lexists(name))
-        folder = os.open(first.parent, os.O_RDONLY)
-        try:
-            handle = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644)
-            with contextlib.suppress(OSError):  # not every file system can sync a folder
-                os.fsync(folder)
-            return handle
-        finally:
-            os.close(folder)
+        handle = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644)
+        with contextlib.suppress(OSError):  # not every file system can sync a folder
+            sync_folder(first.parent)
+        return handle
 
 
 def _row(sample: Sample, fix: Fix) -> str:

@@ -23,6 +23,7 @@ from hw.mqtt import BrokerSettings
 
 CONFIG_VERSION = 1
 INSTALLED_CONFIG = Path("/etc/uav-companion/companion.toml")
+STORE_NAME, LOCK_NAME = "data.sqlite", "lock"  # in the state folder
 _Port = Annotated[int, Meta(ge=1, le=65535)]
 _Path = Annotated[str, Meta(pattern=r"\A[^\x00]*\Z")]
 _MAX_SECRET_BYTES = 4096
@@ -119,7 +120,7 @@ class Config:
 
     @property
     def store_path(self) -> Path:
-        return self.state_dir / "data.sqlite"
+        return self.state_dir / STORE_NAME
 
     @property
     def flights_dir(self) -> Path:

@@ -13,6 +13,7 @@ from companion.control.outcome import node_outcomes
 from companion.control.settings import ControlSettings
 from companion.formats.record import Entry, entry_line, header_line
 from companion.model.node import NodeReport
+from companion.power.logfile import POWER_LOG_NAME
 from companion.power.logger import PowerLogger
 from companion.service.recorder import Recorder, new_flight_folder
 from hw.autopilot.state import Fix, LinkState, Mission, Rebooted, Status, Vehicle
@@ -93,7 +94,7 @@ class Flights:
             self.recorder.add_frame(utc_s if self._on_local_time else stamp_s, frame)
         self._early_frames.clear()
         vehicle = self.controller.vehicle
-        self._power.start(self.recorder.folder / "power.csv", bool(vehicle and vehicle.fixed_wing))
+        self._power.start(self.recorder.folder / POWER_LOG_NAME, bool(vehicle and vehicle.fixed_wing))
         self.controller, self.flying = Controller(self._settings), True
         if self._inherited:
             self._decide(self._inherited)

@@ -10,9 +10,8 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
-from companion.formats.record import RECORD_NAME
+from companion.formats.record import RECORD_NAME, TLOG_NAME
 
-TLOG_NAME = "flight.tlog"
 _SYNC_EVERY_S = 1.0
 _SPARED_BYTES = 16 * 2**20  # half of what the store leaves free
 _MAX_WAITING = 50_000  # minutes of flight; past that the oldest is let go

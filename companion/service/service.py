@@ -173,7 +173,8 @@ class Service:
         links: dict[str, Any] = {
             "broker": {"up": collector.connected, "reason": collector.broker_error or ""},
             "faults": faults,
-            "counters": dict(collector.counters),
+            "counters": dict(collector.counters)
+            | {f"mavlink_{name}": count for name, count in vars(self.link.counters).items() if count},
         }
         self.status_json = msgspec.json.encode(
             snapshot(self.config.file.name, controller, links, self._power.power_w)
@@ -201,9 +202,8 @@ class Service:
                 controller = self.flights.controller
                 while controller.authority.owes and controller.state is State.HANDING_BACK:  # noqa: ASYNC110
                     await asyncio.sleep(0.02)
-        if not self._failure:  # the retained status must not go on saying that we are in control
+        if not self._failure:  # the last status is the service's result
             self._publish_status()
-            await asyncio.sleep(0.02)
 
     def _close(self) -> None:
         self._memory.close()

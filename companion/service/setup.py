@@ -8,7 +8,7 @@ from companion.collect.collector import CollectSettings
 from companion.collect.keys import read_keys
 from companion.errors import InputError
 from companion.model.node import NodeReport
-from companion.service.config import Config
+from companion.service.config import LOCK_NAME, Config
 
 
 def collect_settings(config: Config) -> CollectSettings:
@@ -34,7 +34,7 @@ def claim_state_dir(config: Config) -> BinaryIO:
     try:
         config.state_dir.mkdir(parents=True, exist_ok=True)
         # Read-only, so that it does not matter which user made the file.
-        lock = os.fdopen(os.open(config.state_dir / "lock", os.O_RDONLY | os.O_CREAT, 0o644), "rb")
+        lock = os.fdopen(os.open(config.state_dir / LOCK_NAME, os.O_RDONLY | os.O_CREAT, 0o644), "rb")
     except OSError as error:
         raise InputError(
             f"{config.path}: state_dir: {config.state_dir}: {error.strerror}; "

@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from hw.mission import Command, MissionItem
+from hw.mission import WAYPOINTS, Command, MissionItem
 from sitl.autopilot import parameters
 from sitl.autopilot.airframe import Quad
 from sitl.autopilot.battery import QUAD_POWER
@@ -12,7 +12,7 @@ from sitl.autopilot.vehicle import Task, Vehicle
 from sitl.interface import AircraftSetup
 
 _HOLDING_MODES = {"STABILIZE", "ALT_HOLD", "LOITER", "POSHOLD", "BRAKE", "GUIDED"}  # the sticks are centred
-_PASSED = {Command.WAYPOINT, Command.SPLINE_WAYPOINT, Command.LOITER_TIME, Command.LOITER_UNLIMITED}
+_PASSED = {*WAYPOINTS, Command.LOITER_TIME, Command.LOITER_UNLIMITED}
 _NAV_DELAY = 93
 _SPOOL_UP_S = 2.0
 _SLOW_DESCENT_M = 10.0

@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from hw.mission import Command, MissionItem
+from hw.mission import WAYPOINTS, Command, MissionItem
 from sitl.autopilot import parameters
 from sitl.autopilot.airframe import GRAVITY_MPS2, air_density_ratio
 from sitl.autopilot.battery import PLANE_POWER
@@ -99,7 +99,7 @@ class Plane(Vehicle):
             yield
         elif item.command in _LOITERS:
             yield from self._loiter(item, point)
-        elif item.command in (Command.WAYPOINT, Command.SPLINE_WAYPOINT):
+        elif item.command in WAYPOINTS:
             yield from self._line(point, item.params[1] or self._turn_early_m(point))
 
     def _take_off(self, height_m: float) -> Task:

@@ -20,13 +20,16 @@ from companion.control.settings import Policy, Tracking
 from companion.errors import InputError
 from companion.formats.files import write_whole
 from companion.formats.mission_files import read_mission
+from companion.formats.record import RECORD_NAME, TLOG_NAME
 from companion.formats.scenario import read_scenario
 from companion.model.aircraft import Wind
 from companion.model.mission import flown_route
 from companion.model.reach import node_on_route
 from companion.model.scenario import Scenario
+from companion.power.logfile import POWER_LOG_NAME
 from companion.report.flight import REPORT_NAME, review_flight, write_report
 from companion.schedule.validate import check_number, check_scenario
+from companion.service.config import STORE_NAME
 from companion.service.service import Service
 from sitl.flight.options import FlightOptions
 from sitl.flight.result import FlightResult
@@ -179,9 +182,7 @@ def _options(args: argparse.Namespace) -> FlightOptions:
 def _check_out(out: Path) -> None:
     """An earlier simulation may be replaced. A real flight's record or store may not."""
     out.mkdir(parents=True, exist_ok=True)
-    taken = [
-        name for name in ("flight.tlog", "events.jsonl", "power.csv", "data.sqlite") if (out / name).exists()
-    ]
+    taken = [name for name in (TLOG_NAME, RECORD_NAME, POWER_LOG_NAME, STORE_NAME) if (out / name).exists()]
     if taken and not (out / _RESULT_NAME).exists():
         raise InputError(f"{out}: holds a {taken[0]} that no simulation wrote; give another folder")
 
@@ -189,7 +190,7 @@ def _check_out(out: Path) -> None:
 def _keep(result: FlightResult, folder: Path, out: Path) -> FlightResult:
     kept = replace(result, flight=str(out))
     write_whole(out / _RESULT_NAME, json.dumps(asdict(kept), indent=2) + "\n")
-    for path in (*Path(result.flight).iterdir(), folder / "state" / "data.sqlite"):
+    for path in (*Path(result.flight).iterdir(), folder / "state" / STORE_NAME):
         shutil.copy(path, out)
     write_report(review_flight(out), out / REPORT_NAME)
     return kept

@@ -7,9 +7,9 @@ from companion.errors import InputError
 from companion.model.geo import travel
 from companion.model.mission import SEA_FRAMES, flown_route, flyable_mission
 from companion.model.node import Node, NodeReport, Site
-from companion.model.power import FixedWingPower
 from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
 from companion.model.scenario import Scenario
+from companion.schedule.legs import can_stop
 from hw.mission import Command, MissionItem
 from sitl.flight.options import FlightOptions
 from sitl.i2c.rig import six_cell_parameters
@@ -32,7 +32,7 @@ class World:
 
 def lay_out(scenario: Scenario, options: FlightOptions) -> World:
     aircraft = scenario.aircraft
-    fixed_wing = not aircraft.can_hover or isinstance(aircraft.power, FixedWingPower)
+    fixed_wing = not can_stop(aircraft)
     route = scenario.route or _due_north(scenario.length_m)
     mission, start_m = scenario.mission, 0.0
     if mission is None:

@@ -81,6 +81,7 @@ def test_lost_doubled_and_reordered_chunks_are_stored_once(prepare):
     assert flight.stop() == 0
     counters = json.loads(flight.output)["counters"]
     assert counters["replayed"] > 10
+    assert counters["mavlink_connections"] == 1
     assert counters["bytes_stored"] == flight.offered_bytes
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from companion.errors import InputError
 from companion.formats.files import encoding_of
+from companion.power.logfile import POWER_LOG_NAME
 from companion.power.logs import dataflash, tabular, tlog, ulog
 from companion.power.logs.track import ReadOptions, Track
 
@@ -20,7 +21,7 @@ def find_logs(paths: Iterable[Path]) -> list[Path]:
     for path in paths:
         logs = [path]
         if path.is_dir():
-            ours = [*path.rglob("power.csv"), *path.rglob("power-[0-9]*.csv")]
+            ours = [*path.rglob(POWER_LOG_NAME), *path.rglob("power-[0-9]*.csv")]
             logs = sorted(ours or filter(_is_log, path.iterdir()))
             if not logs:
                 raise InputError(f"{path}: holds no power.csv and no flight log; name the log files")

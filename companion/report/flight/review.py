@@ -12,13 +12,13 @@ import numpy as np
 from companion.control.messages import Expected, Memory, Note
 from companion.control.settings import ControlSettings
 from companion.errors import InputError
-from companion.formats.record import Entry, Record
+from companion.formats.record import TLOG_NAME, Entry, Record
 from companion.formats.schema import NotNegative, convert, read_json
 from companion.model.mission import flown_route
 from companion.model.node import NodeReport
 from companion.model.plan import Plan
 from companion.model.route import Route
-from companion.power.logfile import FILE_NAME as POWER_NAME
+from companion.power.logfile import POWER_LOG_NAME
 from companion.power.logs.read import read_log
 from companion.power.logs.track import STEP_S, ReadOptions
 from companion.report.flight.energy import DETAILED_NODES, Energy, Hindsight, spent
@@ -28,9 +28,7 @@ from companion.report.flight.timeline import Timeline
 from companion.report.flight.trace import GAP_S, Trace, TraceBuilder
 from companion.report.flight.units import clock, counted
 from hw.autopilot.state import Fix, Mission, Vehicle
-from hw.mission import Command, MissionItem
-
-_LEGS = (Command.WAYPOINT, Command.SPLINE_WAYPOINT)
+from hw.mission import WAYPOINTS, MissionItem
 
 
 class _Miss(msgspec.Struct):
@@ -125,7 +123,7 @@ class _Reader:
     def _move(self, fix: Fix) -> None:
         status = self.timeline.status
         seq = status.mission_seq or 0 if status and status.mode == "AUTO" else 0
-        on_leg = 0 < seq < len(self.items) and self.items[seq].command in _LEGS
+        on_leg = 0 < seq < len(self.items) and self.items[seq].command in WAYPOINTS
         if on_leg and self.route_start_s is None:
             self.route_start_s = fix.time_s
         self.trace.add(fix, on_leg)
@@ -149,8 +147,8 @@ def review_flight(path: Path) -> Review:
         placed = [(story, story.report.site) for story in stories.by_id.values() if story.report]
         for (story, _), passes_s in zip(placed, trace.passes_s([site for _, site in placed]), strict=True):
             story.passes_s = passes_s
-        review.trace = _with_logged_power(trace, review.folder / POWER_NAME, review.warnings)
-        told = autopilot_warnings(review.folder / "flight.tlog")
+        review.trace = _with_logged_power(trace, review.folder / POWER_LOG_NAME, review.warnings)
+        told = autopilot_warnings(review.folder / TLOG_NAME)
         review.timeline.happenings += [warning for warning in told if warning.time_s >= review.start_s]
     stories.conclude(reader.route_start_s, float(trace.time_s[-1]) if trace else 0.0)
     if simulation := _simulation(review.folder / "result.json", review.warnings):
@@ -192,7 +190,7 @@ def _with_logged_power(trace: Trace, path: Path, warnings: list[str]) -> Trace:
     except InputError as error:
         warnings.append(f"Power is taken from the autopilot's monitor, not from the power log ({error}).")
         return trace
-    warnings += [f"{POWER_NAME}: {warning}." for warning in log.warnings]
+    warnings += [f"{POWER_LOG_NAME}: {warning}." for warning in log.warnings]
     own = log.flights == log.flights[:1]
     time_s = np.append(log.time_s[own], np.inf)  # so that every position has a next sample
     power_w = np.append(np.where(log["doubt"] > 0, np.nan, log["power_w"])[own], np.nan)
