@@ -13,9 +13,11 @@ class Meter:
         self._world = world
         self._tracker = Tracker(world.mission)
         self._last: Truth | None = None
+        legs = self._tracker.route.legs
         self._last_waypoint = max(
-            i for i, leg in enumerate(self._tracker.route.legs, 1) if leg.length_m or i == 1
+            (i for i, leg in enumerate(legs, 1) if leg.length_m or leg.end.hold_s), default=1
         )
+        self._hold_left_s = legs[self._last_waypoint - 1].end.hold_s
         self.first_leg_s: float | None = None  # the service counts deadlines from here
         self.start_s: float | None = None
         self.end_s: float | None = None
@@ -42,5 +44,6 @@ class Meter:
         self.battery_energy_j += truth.voltage_v * truth.current_a * dt_s
         self.flown_m = max(self.flown_m, progress.position_m - from_m)
         arrived = progress.position_m >= to_m - _ARRIVED_M and progress.waypoint >= self._last_waypoint
-        if arrived or (from_m and progress.position_m >= to_m) or truth.mode != "AUTO":
+        self._hold_left_s -= dt_s * arrived
+        if self._hold_left_s < 0 or (from_m and progress.position_m >= to_m) or truth.mode != "AUTO":
             self.end_s = truth.time_s

@@ -1,12 +1,17 @@
 """`companion-sitl fly` on the built-in autopilot."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 import pytest
 from pymavlink import mavutil
 
+from companion.formats.mission_files import write_mission
+from companion.model.mission import flyable_mission
+from companion.model.route import Route, Waypoint
+from hw.mission import Command
 from sitl.broker import find_mosquitto
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -66,6 +71,16 @@ def test_eds_delivers_results_by_their_deadlines(fly_command):
     done = fly_command(EXAMPLES / "jobs.json", "--policy", "eds", "--json")
     assert done.returncode == 0, done.stdout
     assert [job["done_s"] <= job["deadline_s"] for job in done.json["jobs"]] == [True] * 4
+
+
+def test_a_hover_at_the_end_is_flown_and_counted(fly_command, tmp_path):
+    def duration_s(hover_s):
+        here, there = Waypoint(47.0, 8.0, 10.0), Waypoint(47.001, 8.0, 10.0)
+        items = flyable_mission(Route([here, there, replace(there, hold_s=hover_s)]), Command.LAND)
+        write_mission(tmp_path / "m.waypoints", items)
+        return fly_command("--mission", tmp_path / "m.waypoints", "--json").json["duration_s"]
+
+    assert duration_s(20.0) - duration_s(0.0) == pytest.approx(20, abs=3)
 
 
 @pytest.mark.parametrize(
