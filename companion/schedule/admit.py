@@ -9,13 +9,18 @@ from itertools import groupby
 import numpy as np
 
 from companion.model.node import Node
+from companion.model.plan import Unserved
 from companion.schedule.line import Line
 from companion.schedule.loiters import with_loiters
-from companion.schedule.orders import readings, slowest
-from companion.schedule.radio import SLACK_S, windows_of
-from companion.schedule.rush import fastest, rushes
+from companion.schedule.orders import readings
+from companion.schedule.radio import SLACK_S
+from companion.schedule.rush import fastest, latest, rushes, slowest
+from companion.schedule.windows import windows_of
 
 Misses = dict[str, float]  # by node id: the seconds by which it is missed
+
+_CROWDED_OUT = "there is no time for it beside the nodes of equal or higher priority"
+_OUT_OF_LIMITS = "no flight was found within the speed and acceleration limits that serves it with the others"
 
 
 @dataclass(frozen=True)
@@ -88,11 +93,23 @@ def quick_trial(line: Line, nodes: Sequence[Node]) -> Misses:
         return misses
     tried = []
     for rows in readings(line, nodes):
+        is_exact = len(rows.node) == len(nodes)
+        if is_exact and latest(rows, rows.passes(fastest(line))).spare_s >= -SLACK_S:
+            return {}
         for service in rushes(line, rows):
-            if not service.late_s:
-                return {}
             tried.append({nodes[rows.node[row]].id: by_s for row, by_s in service.late_s.items()})
+            if len(tried[-1]) <= is_exact:  # no other can miss fewer
+                return tried[-1]
     return min(tried, key=len)
+
+
+def left_out(
+    possible: Sequence[Node], likely: Sequence[Node], served: Sequence[Node], reasons: dict[str, str]
+) -> list[Unserved]:
+    """With the reasons of the hopeless, those who failed the quick trial, and those who failed a real one."""
+    reasons = {node.id: _CROWDED_OUT for node in possible} | {n.id: _OUT_OF_LIMITS for n in likely} | reasons
+    names = {node.id for node in served}
+    return [Unserved(name, reason) for name, reason in reasons.items() if name not in names]
 
 
 def hopeless(line: Line, nodes: Sequence[Node]) -> dict[str, str]:

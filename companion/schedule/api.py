@@ -15,11 +15,12 @@ from companion.model.scenario import Scenario
 from companion.schedule import papers
 from companion.schedule.default import best_flight
 from companion.schedule.flight import Flight, judged, to_plan
+from companion.schedule.hasty import hasty_flight
 from companion.schedule.line import Line, scenario_line, straight_line
 from companion.schedule.motion import conform, stepped
-from companion.schedule.radio import windows_of
 from companion.schedule.validate import check_node, check_number, check_scenario
 from companion.schedule.verify import faults
+from companion.schedule.windows import windows_of
 
 _PRINTED: dict[str, papers.Algorithm] = {
     "lbc": papers.looking_before_crossing,
@@ -56,7 +57,7 @@ def plan(scenario: Scenario, algorithm: str = "default") -> Plan:
     elif algorithm in _PRINTED:
         flight = _printed(_PRINTED[algorithm], line, nodes)
     else:
-        flight = best_flight(line, nodes, thorough=True)
+        flight = best_flight(line, nodes)
     result = to_plan(flight, scenario.nodes, unserved, warnings)
     if fault := next(faults(line, nodes, result), None):
         raise InputError(
@@ -93,10 +94,7 @@ def replan(
     line = straight_line(instant, position_m, max(end_m, position_m), time_s, tailwind_mps)
     sound, unsound = _sound(nodes)
     ahead, unserved = _within_reach(sound, line)
-    if policy == "default":
-        flight = best_flight(line, ahead, thorough=False)
-    else:
-        flight = _printed(_PRINTED[policy], line, ahead)
+    flight = hasty_flight(line, ahead) if policy == "default" else _printed(_PRINTED[policy], line, ahead)
     return to_plan(flight, nodes, unsound + unserved, warnings)
 
 

@@ -14,9 +14,10 @@ from companion.schedule.flight import extrapolation
 from companion.schedule.legs import Ints
 from companion.schedule.line import Line, straight_line
 from companion.schedule.motion import Motion, Timing, energy_j, stepped
-from companion.schedule.radio import Windows, serve
+from companion.schedule.radio import serve
 from companion.schedule.taut import room_crossings_m, through_rooms
 from companion.schedule.validate import MAX_LENGTH_M, MAX_TIME_S, check_aircraft, check_number
+from companion.schedule.windows import Windows
 
 _BLOCK = 8192  # nodes: keeps the work in the cache
 
@@ -50,7 +51,7 @@ def plan_arrays(
     else:
         motion = _flown(line, least_energy(start, end, transfer, (0.0, length_m), line.legs.best_mps[0]))
         rows = Windows(node, start, end, transfer, np.zeros(len(node)), np.full(len(node), np.inf))
-        row, start_s, end_s = map(np.array, zip(*serve(rows, motion, end).turns, strict=True))
+        row, start_s, end_s = serve(rows, rows.passes(motion), end).turns
         total_j, node = energy_j(line, motion), node[row]
     return ArrayPlan(total_j, *motion, node, start_s, end_s, extrapolation(line, motion))
 

@@ -6,7 +6,7 @@ from companion.model.power import Floats
 from companion.schedule.cells import RampedCells, SteadyCells
 from companion.schedule.interior import Program, Terms
 from companion.schedule.line import Line
-from companion.schedule.motion import Motion, Timing, stepped
+from companion.schedule.motion import Motion, Timing, running_sum, stepped
 from companion.schedule.ramps import Ramps
 from companion.schedule.start import guided_s, inside, ramped_start
 
@@ -23,7 +23,7 @@ class Course:
         most_s = np.full(len(held_s), np.inf) if line.can_stop else lengths_m / legs.low_mps + held_s
         rigid = most_s - least_s <= 1e-7 * least_s  # such a cell shares its unknown with the point before it
         self._cells = cells = np.flatnonzero(~rigid)
-        self.offset_s = np.append(0.0, np.cumsum(least_s * rigid))
+        self.offset_s = running_sum(least_s * rigid)
         self.clock = np.append(0, np.cumsum(~rigid))
         spent_s = inside(guided_s(points_m, guide) + 0.1 * (lengths_m == 0), least_s, most_s)
         self._ramps = Ramps(line, points_m) if line.aircraft.max_accel_mps2 else None

@@ -4,51 +4,42 @@ from collections.abc import Sequence
 from functools import partial
 
 from companion.model.node import Node
-from companion.model.plan import Unserved
-from companion.schedule.admit import Admission, Misses, hopeless, quick_trial
+from companion.schedule.admit import Admission, Misses, hopeless, left_out, quick_trial
 from companion.schedule.flight import Flight
 from companion.schedule.line import Line
 from companion.schedule.ramps import snapped
 from companion.schedule.search import Search
 
-_CROWDED_OUT = "there is no time for it beside the nodes of equal or higher priority"
-_OUT_OF_LIMITS = "no flight was found within the speed and acceleration limits that serves it with the others"
 _DOUBTFUL = 3  # where a node has several stretches, the quick trial may be wrong about a few
 _READMISSIONS = 8
 _PATIENT_NODES = 150  # over all trials; after that, a trial gives up sooner
 
 
-def best_flight(line: Line, nodes: Sequence[Node], *, thorough: bool) -> Flight:
-    """Without `thorough`, the first flight that serves everyone is taken, and solved less finely."""
+def best_flight(line: Line, nodes: Sequence[Node]) -> Flight:
     if line.aircraft.max_accel_mps2:
         nodes = snapped(line, nodes)
-    trials = _Trials(line, thorough)
+    trials = _Trials(line)
     if line.can_stop and all(node.deadline_s is None for node in nodes):  # then waiting serves anyone
-        search = Search(line, nodes, thorough)
+        search = Search(line, nodes)
         if not search.first().missed_s:
             return search.best()
-    elif not thorough and not (flight := trials.search(nodes).first(patience=0)).missed_s:
-        return flight
     reasons = hopeless(line, nodes)
     possible = [node for node in nodes if node.id not in reasons]
-    likely, served = _admitted(line, possible, trials, thorough)
-    reasons = {node.id: _CROWDED_OUT for node in possible} | {n.id: _OUT_OF_LIMITS for n in likely} | reasons
-    names = {node.id for node in served}
-    unserved = [Unserved(name, reason) for name, reason in reasons.items() if name not in names]
-    return trials.search(served).best()._replace(unserved=unserved)
+    likely, served = _admitted(line, possible, trials)
+    return trials.search(served).best()._replace(unserved=left_out(possible, likely, served, reasons))
 
 
 class _Trials:
     """Searches by the set of nodes, so that none is made twice."""
 
-    def __init__(self, line: Line, thorough: bool) -> None:
-        self._line, self._thorough, self._tried_nodes = line, thorough, 0
+    def __init__(self, line: Line) -> None:
+        self._line, self._tried_nodes = line, 0
         self._searches: dict[frozenset[str], Search] = {}
 
     def search(self, nodes: Sequence[Node]) -> Search:
         names = frozenset(node.id for node in nodes)
         if names not in self._searches:
-            self._searches[names] = Search(self._line, nodes, self._thorough)
+            self._searches[names] = Search(self._line, nodes)
         return self._searches[names]
 
     def misses(self, nodes: Sequence[Node]) -> Misses:
@@ -57,17 +48,15 @@ class _Trials:
         return self.search(nodes).first(patience=2 if hurried else None).missed_s
 
 
-def _admitted(
-    line: Line, nodes: list[Node], trials: _Trials, thorough: bool
-) -> tuple[list[Node], list[Node]]:
+def _admitted(line: Line, nodes: list[Node], trials: _Trials) -> tuple[list[Node], list[Node]]:
     """The nodes that pass the quick trial, and those that a flight was found for."""
     quick, top_mps = partial(quick_trial, line), line.aircraft.max_speed_mps
-    likely = Admission(quick, top_mps, second_chances=32 if thorough else 4, frugal=thorough).of(nodes)
-    doubtful = thorough and any(len(node.stretches) > 1 for node in nodes)
+    likely = Admission(quick, top_mps, second_chances=32, frugal=True).of(nodes)
+    doubtful = any(len(node.stretches) > 1 for node in nodes)
     if doubtful and 0 < len(nodes) - len(likely) <= _DOUBTFUL and not trials.misses(nodes):
         return nodes, nodes
-    served = Admission(trials.misses, top_mps, second_chances=4 * thorough).of(likely)
-    if thorough and len(served) < len(likely):  # those who left may have made room
+    served = Admission(trials.misses, top_mps, second_chances=4).of(likely)
+    if len(served) < len(likely):  # those who left may have made room
         passed = {node.id for node in likely}
         crowded = sorted((n for n in nodes if n.id not in passed), key=lambda n: (-n.priority, n.transfer_s))
         for node in crowded[:_READMISSIONS]:

@@ -9,7 +9,7 @@ from bisect import bisect_left
 import numpy as np
 
 from companion.model.power import Floats
-from companion.schedule.legs import Ints
+from companion.schedule.legs import Flags, Ints
 from companion.schedule.motion import Timing
 from companion.schedule.taut import cross_rooms
 
@@ -23,55 +23,56 @@ def least_energy(
     start_m, end_m, transfer_s = start_m[order], end_m[order], transfer_s[order]
     if (start_m[1:] >= start_m[:-1]).all():
         return cross_rooms(start_m, end_m, transfer_s, span_m, best_mps)
-    points_m = np.unique(np.concatenate([span_m, start_m, end_m]))
-    first, stop = np.searchsorted(points_m, start_m), np.searchsorted(points_m, end_m)
-    wide, lengths_m = stop > first, np.diff(points_m)
-    pace = _paces(lengths_m, first[wide], stop[wide], transfer_s[wide], 1 / best_mps)
+    points_m = np.sort(np.concatenate([span_m, start_m, end_m]))
+    points_m = points_m[np.concatenate([[True], points_m[1:] > points_m[:-1]])]
+    first, stop = points_m.searchsorted(start_m), points_m.searchsorted(end_m)
+    wide, lengths_m = stop > first, points_m[1:] - points_m[:-1]
+    spent_s = lengths_m * _paces(lengths_m, first[wide], stop[wide], transfer_s[wide], 1 / best_mps)
+    if wide.all():
+        return Timing(points_m, spent_s)
     hover_s = np.bincount(first[~wide], transfer_s[~wide], len(points_m))
     rests = np.flatnonzero(hover_s)
-    return Timing(
-        np.insert(points_m, rests, points_m[rests]), np.insert(pace * lengths_m, rests, hover_s[rests])
-    )
+    return Timing(np.insert(points_m, rests, points_m[rests]), np.insert(spent_s, rests, hover_s[rests]))
 
 
 def _paces(lengths_m: Floats, first: Ints, stop: Ints, work_s: Floats, least_pace: float) -> Floats:
     """Seconds a metre in each cell. A job covers the cells from `first` up to `stop`, which rises."""
-    pace = np.full(len(lengths_m), least_pace)
-    cells = np.arange(len(lengths_m))
+    pace, cells = np.full(len(lengths_m), least_pace), np.arange(len(lengths_m))
     while len(first):
         count, length_m = len(cells), lengths_m[cells]
         opens = _covered(first + 1, stop, count) == 0  # no job spans the point before this cell
-        group = np.cumsum(opens) - 1
+        group = np.add.accumulate(opens, dtype=np.intp) - 1
         mean = np.bincount(group[first], work_s, group[-1] + 1) / np.bincount(group, length_m)
-        pace[cells] = np.maximum(mean, least_pace)[group]
-        offered_s = pace[cells] * length_m
-        until_s = np.cumsum(offered_s + opens)  # a second between groups keeps them apart
-        dense = _overflowing(until_s - offered_s, until_s, first, stop, work_s)
-        share = np.bincount(group, dense) / np.bincount(group)
-        unsettled = ((share > 0) & (share < 1))[group]
-        slow, fast = unsettled & dense, unsettled & ~dense
+        pace[cells] = offered = np.maximum(mean, least_pace)[group]
+        offered_s = offered * length_m
+        until_s = np.add.accumulate(offered_s + opens)  # a second between groups keeps them apart
+        if (dense := _overflowing(until_s - offered_s, until_s, first, stop, work_s)) is None:
+            break
+        share = np.bincount(group, dense)
+        unsettled = ((share > 0) & (share < np.bincount(group)))[group]
+        slow, fast = (unsettled & dense).nonzero()[0], (unsettled > dense).nonzero()[0]
         pace[cells[fast]] = least_pace
-        slow_before = np.concatenate([[0], np.cumsum(slow)])
-        fast_before = np.concatenate([[0], np.cumsum(fast)]) + slow_before[-1]
-        inside = slow_before[stop] - slow_before[first] == stop - first
-        outside = unsettled[first] & ~inside
-        cells = np.concatenate([cells[slow], cells[fast]])
-        first = np.concatenate([slow_before[first[inside]], fast_before[first[outside]]])
-        stop = np.concatenate([slow_before[stop[inside]], fast_before[stop[outside]]])
+        # The slow cells go first, with the jobs that lie wholly in them.
+        slow_first, slow_stop = slow.searchsorted(first), slow.searchsorted(stop)
+        inside = slow_stop - slow_first == stop - first
+        outside = unsettled[first] > inside
+        cells = cells[np.concatenate([slow, fast])]
+        first = np.concatenate([slow_first[inside], fast.searchsorted(first[outside]) + len(slow)])
+        stop = np.concatenate([slow_stop[inside], fast.searchsorted(stop[outside]) + len(slow)])
         work_s = np.concatenate([work_s[inside], work_s[outside]])
     return pace
 
 
 def _covered(first: Ints, stop: Ints, count: int) -> Ints:
     """How many of the spans hold each index."""
-    return np.cumsum(np.bincount(first, minlength=count + 1) - np.bincount(stop, minlength=count + 1))[:count]
+    return np.add.accumulate(np.bincount(first, None, count + 1) - np.bincount(stop, None, count + 1))[:count]
 
 
-def _overflowing(from_s: Floats, until_s: Floats, first: Ints, stop: Ints, work_s: Floats) -> np.ndarray:
+def _overflowing(from_s: Floats, until_s: Floats, first: Ints, stop: Ints, work_s: Floats) -> Flags | None:
     """The cells of every busy period that ends with work left, when the earliest end is served first."""
     noise_s = 1e-10 + 2e-15 * float(until_s[-1])
     starts, ends, start_cells = [-1.0], [-1.0], [0]
-    over_from, over_to = [], []
+    over: dict[int, int] = {}  # from a busy period's first cell to its last overflow
     jobs = zip(
         from_s[first].tolist(),
         until_s[stop - 1].tolist(),
@@ -97,8 +98,12 @@ def _overflowing(from_s: Floats, until_s: Floats, first: Ints, stop: Ints, work_
                 end += ends.pop(following) - starts.pop(following)
                 del start_cells[following]
         if end > due + noise_s:
-            over_from.append(start_cells[block])
-            over_to.append(end_cell)
-            end = due
+            over[start_cells[block]], end = end_cell, due
         ends[block] = end
-    return _covered(np.array(over_from, np.intp), np.array(over_to, np.intp), len(from_s)) > 0
+    if not over:
+        return None
+    dense, done = np.zeros(len(from_s), bool), 0
+    for cell, end_cell in sorted(over.items()):
+        if end_cell > done:
+            dense[cell:end_cell], done = True, end_cell
+    return dense

@@ -1,7 +1,8 @@
 """A finished flight with its radio turns, and the Plan that users get for it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import repeat
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from companion.model.power import Floats
 from companion.schedule.legs import loiter_airspeed_mps
 from companion.schedule.line import Line
 from companion.schedule.motion import Motion, energy_j, loitering
-from companion.schedule.radio import Windows, records, serve
+from companion.schedule.radio import serve
+from companion.schedule.windows import Windows
 
 _SHORTEST_SLOT_S = 1e-8
+
+Record = TypeVar("Record", bound=tuple[Any, ...])
 
 
 class Flight(NamedTuple):
@@ -24,12 +28,16 @@ class Flight(NamedTuple):
     missed_s: dict[str, float]  # by how much, for each node that the radio failed
 
 
-def judged(line: Line, motion: Motion, nodes: Sequence[Node], rows: Windows, urgency: Floats) -> Flight:
+def judged(
+    line: Line, motion: Motion, nodes: Sequence[Node], rows: Windows, urgency: Floats | None = None
+) -> Flight:
     """Run the radio on this motion, and name the nodes that it fails."""
-    service = serve(rows, motion, urgency)
-    ids = [nodes[index].id for index in rows.node.tolist()]
+    service = serve(rows, rows.passes(motion), urgency)
+    ids = np.array([node.id for node in nodes], object)[rows.node]
+    turn, start_s, end_s = service.turns
     brief = (rows.transfer_s < 1e3 * _SHORTEST_SLOT_S) & (rows.transfer_s > 0)
-    slots = [Slot(ids[row], a, b) for row, a, b in service.turns if b - a >= _SHORTEST_SLOT_S or brief[row]]
+    kept = (end_s - start_s >= _SHORTEST_SLOT_S) | brief[turn]
+    slots = _records(Slot, ids[turn[kept]], start_s[kept], end_s[kept])
     reasons = {
         ids[row]: f"it finishes {by_s:.3g} s after its deadline" for row, by_s in service.late_s.items()
     }
@@ -39,13 +47,18 @@ def judged(line: Line, motion: Motion, nodes: Sequence[Node], rows: Windows, urg
     return Flight(line, motion, slots, [Unserved(*pair) for pair in reasons.items()], missed_s)
 
 
+def _records(kind: type[Record], *columns: np.ndarray) -> list[Record]:
+    """Named tuples from columns, at a third of their constructor's cost."""
+    return list(map(tuple.__new__, repeat(kind), zip(*(column.tolist() for column in columns), strict=True)))
+
+
 def to_plan(flight: Flight, nodes: Sequence[Node], unserved: list[Unserved], warnings: list[str]) -> Plan:
     line, motion = flight.line, flight.motion
     unserved = unserved + flight.unserved
     if unserved:
         place = {node.id: (-node.priority, index) for index, node in enumerate(nodes)}
         unserved.sort(key=lambda miss: place[miss.node])
-    profile = records(ProfilePoint, *(column.tolist() for column in motion))
+    profile = _records(ProfilePoint, *motion)
     loiters = [
         Loiter(profile[k].position_m, profile[k].t_s, profile[k + 1].t_s, loiter_airspeed_mps(line.aircraft))
         for k in np.flatnonzero(loitering(line, motion)).tolist()

@@ -1,84 +1,100 @@
-"""A near-optimal flight with jobs and deadlines, made without the optimiser: for replanning on board.
+"""The default scheduler on board: a few orders of turns, none of them optimised, so its work is bounded."""
 
-The turns are those of the optimum without jobs and deadlines. Offspeeding's corridor then makes room for the
-jobs, and the stretches with time to spare are flown faster for the deadlines.
-"""
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from companion.model.power import Floats
-from companion.schedule.legs import Ints
+from companion.model.node import Node
+from companion.schedule.admit import Admission, hopeless, left_out, quick_trial
+from companion.schedule.corridor import Corridor
+from companion.schedule.flight import Flight, judged
 from companion.schedule.line import Line
-from companion.schedule.motion import Motion, Timing, stepped
-from companion.schedule.radio import Turn, Windows, due_s, serve
-from companion.schedule.taut import taut_string
+from companion.schedule.loiters import with_loiters
+from companion.schedule.motion import ratio, stepped, sums
+from companion.schedule.orders import guide_for, readings, spread
+from companion.schedule.radio import SLACK_S, Service, Turns, serve
+from companion.schedule.rush import fastest, latest, rushes, slowest
+from companion.schedule.windows import Passes, Windows
 
-_HURRIES = np.linspace(0.0, 1.0, 48)[:, None]  # from best-range speed to the greatest
-
-
-def hasty(line: Line, rows: Windows, guide: Motion) -> Motion:
-    """For a uniform line, and one range with a length a node. It may miss a node that could be served."""
-    turns = serve(rows, guide, due_s(rows, guide), wait=True).turns
-    points_m = np.unique(np.concatenate([line.edges_m, rows.start_m, rows.end_m]))
-    enter, leave = np.searchsorted(points_m, [rows.start_m, rows.end_m])
-    begun_s, done_s = _radio_clock_s(rows, turns, guide)
-    lower_s, upper_s = np.zeros(len(points_m)), np.full(len(points_m), done_s.max())
-    np.maximum.at(lower_s, leave, done_s)
-    np.minimum.at(upper_s, enter, begun_s)
-    lower_s, upper_s = np.maximum.accumulate(lower_s), np.minimum.accumulate(upper_s[::-1])[::-1]
-    needed_s, lengths_m = np.diff(taut_string(points_m, lower_s, upper_s)), np.diff(points_m)
-    best_mps, top_mps = line.legs.best_mps[0], line.legs.high_mps[0]
-    has_deadlines = np.isfinite(rows.deadline_s).any()
-    hurries = _HURRIES if has_deadlines else _HURRIES[:1]
-    choices_s = np.maximum(needed_s, lengths_m / (best_mps + (top_mps - best_mps) * hurries))
-    if not line.can_stop:
-        choices_s = np.minimum(choices_s, lengths_m / line.legs.low_mps[0])
-    if not has_deadlines:
-        return stepped(line, Timing(points_m, choices_s[0]))
-    spent_s = _in_time(choices_s, enter, _latest_entries_s(rows, turns) - line.start_s)
-    return stepped(line, Timing(points_m, spent_s))
+_FIRST_GRACE = 0.25  # of a node's mean time
+_GRACES = 5
+_BALANCINGS = 8
+_LEAST_SHARE = 0.02  # of a node's transfer, for a stretch to be used at all
 
 
-def _radio_clock_s(rows: Windows, turns: list[Turn], guide: Motion) -> tuple[Floats, Floats]:
-    """When each row begins and is done, if the radio idles only while a job holds the aircraft back."""
-    enter_s, leave_s = guide.arrival_s(np.array([rows.start_m, rows.end_m])).tolist()
-    compute_s, begun_s, done_s = rows.compute_s.tolist(), [np.inf] * len(enter_s), [0.0] * len(enter_s)
-    jobs: list[int] = []
-    now_s = 0.0
-    final = {turn.row: turn for turn in turns}
-    for turn in turns:
-        row = turn.row
-        if begun_s[row] == np.inf:
-            jobs = [job for job in jobs if done_s[job] > now_s]
-            for job in jobs:
-                now_s = max(now_s, done_s[job] - max(leave_s[job] - enter_s[row], 0.0))
-            begun_s[row] = now_s
-        now_s += turn.end_s - turn.start_s
-        if turn is final[row]:
-            done_s[row] = now_s + compute_s[row]
-            jobs.append(row)
-    return np.array(begun_s), np.array(done_s)
+def hasty_flight(line: Line, nodes: Sequence[Node]) -> Flight:
+    """For a line of one leg, with instant speed changes."""
+    reasons, top_mps = hopeless(line, nodes), line.aircraft.max_speed_mps
+    possible = [node for node in nodes if node.id not in reasons]
+    served = likely = Admission(partial(quick_trial, line), top_mps, second_chances=len(nodes)).of(possible)
+    if (flight := _serving(line, likely)).missed_s:
+        served = Admission(lambda some: _serving(line, some).missed_s, top_mps, second_chances=0).of(likely)
+        flight = _serving(line, served)
+    return flight._replace(unserved=left_out(possible, likely, served, reasons))
 
 
-def _latest_entries_s(rows: Windows, turns: list[Turn]) -> Floats:
-    """When each range must be entered for these turns to meet their deadlines."""
-    sent_by_s, latest_s = (rows.deadline_s - rows.compute_s).tolist(), np.full(len(rows.node), np.inf)
-    next_s = np.inf
-    for row, start_s, end_s in reversed(turns):
-        latest_s[row] = next_s = min(next_s, sent_by_s[row]) - (end_s - start_s)
-    return latest_s
+def _serving(line: Line, nodes: Sequence[Node]) -> Flight:
+    """The first flight that serves all, or else the one that misses by least."""
+    tried = []
+    for flight in _flights(with_loiters(line, nodes)[0], nodes):
+        if not flight.missed_s:
+            return flight
+        tried.append(flight)
+    return min(tried, key=lambda flight: sum(flight.missed_s.values()))
 
 
-def _in_time(choices_s: Floats, entry: Ints, latest_s: Floats) -> Floats:
-    """Each cell's time: up to the entry that needs most hurry at that hurry, and so on with the rest."""
-    spent_s: Floats = choices_s[0].copy()
-    done = 0
-    clocks_s = np.concatenate([np.zeros((len(choices_s), 1)), np.cumsum(choices_s, axis=1)], axis=1)
-    while len(ahead := np.flatnonzero((entry > done) & np.isfinite(latest_s))):
-        late = clocks_s[:, entry[ahead]] - clocks_s[:, done, None] > latest_s[ahead] - spent_s[:done].sum()
-        hurry = np.minimum(late.sum(axis=0), len(choices_s) - 1)
-        if not hurry.any():
+def _flights(line: Line, nodes: Sequence[Node]) -> Iterator[Flight]:
+    for rows in readings(line, nodes):
+        shared = rows if len(rows.node) == len(nodes) else _balanced(line, rows).used()
+        guide = guide_for(line, shared)
+        if rows.is_plain() and not line.holds_s:
+            yield judged(line, guide, nodes, shared)
+        passes = shared.passes(guide)
+        if (corridor := Corridor(line, shared, _like_the_guide(line, shared, passes))).can_be_in_time:
+            yield judged(line, stepped(line, corridor.timing(passes)), nodes, corridor.sent)
+        for service in _extremes(line, rows):
+            if (corridor := Corridor(line, rows, service.turns)).can_be_in_time:
+                yield judged(line, stepped(line, corridor.timing(rows.passes(guide))), nodes, corridor.sent)
+        yield judged(line, guide if line.can_stop else slowest(line), nodes, rows)
+
+
+def _like_the_guide(line: Line, rows: Windows, guide: Passes) -> Turns:
+    """Turns that are in time if any are, for a copter and one range a node, and else near the guide's.
+
+    Every row gets a deadline a little after the guide leaves it, so that a real one only takes precedence
+    where it must. That grace grows until all can be met.
+    """
+    if not rows.has_deadlines():
+        return serve(rows, guide, wait=True).turns
+    rush, grace_s = rows.passes(fastest(line)), _FIRST_GRACE * (rows.transfer_s + rows.compute_s).mean()
+    for _ in range(_GRACES):
+        last = latest(rows._replace(deadline_s=np.minimum(rows.deadline_s, guide.leave_s + grace_s)), rush)
+        if last.spare_s >= -SLACK_S:
             break
-        until = entry[ahead][hurry == hurry.max()].max()
-        spent_s[done:until], done = choices_s[hurry.max(), done:until], until
-    return spent_s
+        grace_s = 2 * (grace_s - last.spare_s)
+    else:
+        last = latest(rows, rush)
+    return serve(rows, guide, last.due_s, wait=True, latest=last.passes).turns
+
+
+def _extremes(line: Line, rows: Windows) -> Iterator[Service]:
+    """The services that the quick trial goes by."""
+    if rows.has_deadlines():
+        yield from rushes(line, rows)
+    if not line.can_stop:
+        yield serve(rows, rows.passes(slowest(line)), wait=True)
+
+
+def _balanced(line: Line, rows: Windows) -> Windows:
+    """Each transfer shared among its stretches, with less where others already slow the aircraft."""
+    shares_s, whole_s = spread(rows).transfer_s, rows.whole_s()
+    lengths_m = np.maximum(rows.end_m - rows.start_m, 1e-3)
+    common_m = np.minimum.outer(rows.end_m, rows.end_m) - np.maximum.outer(rows.start_m, rows.start_m)
+    np.fill_diagonal(common_m, lengths_m)
+    crowding = np.maximum(common_m, 0.0) / np.outer(lengths_m, lengths_m)
+    for _ in range(_BALANCINGS):
+        weights = shares_s / np.maximum(crowding @ shares_s, 1 / line.legs.best_mps[0])
+        shares = ratio(weights, sums(rows.node, weights)[rows.node])
+        shares_s = whole_s * shares
+    return rows.with_shares(shares_s * (shares >= _LEAST_SHARE))

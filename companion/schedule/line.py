@@ -16,7 +16,7 @@ _CORNER_CUT_M = 2.0  # how far inside a waypoint a copter may pass: ArduCopter's
 _SHORTEST_LEG_M = 1e-3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # hashed by identity, for caches
 class Line:
     aircraft: Aircraft
     edges_m: Floats  # where legs meet, with both ends
@@ -40,10 +40,12 @@ class Line:
     @property
     def is_uniform(self) -> bool:
         """Whether time costs the same everywhere, which the combinatorial algorithms need."""
-        return not self.holds_s and all((column == column[0]).all() for column in self.legs[1:5])
+        return not self.holds_s and (
+            len(self.edges_m) == 2 or all((column == column[0]).all() for column in self.legs[1:5])
+        )
 
     def leg_index(self, position_m: Floats) -> Ints:
-        return np.searchsorted(self.edges_m[1:-1], position_m, side="right")
+        return self.edges_m[1:-1].searchsorted(position_m, "right")
 
     def legs_from(self, position_m: Floats) -> Legs:
         """The leg that follows each position. A single leg is left to broadcast."""
@@ -58,7 +60,8 @@ class Line:
     def held_s(self, points_m: Floats) -> Floats:
         """The time held in each cell between the points of `points_m()`."""
         held_s = np.zeros(len(points_m) - 1)
-        held_s[np.searchsorted(points_m, list(self.holds_s))] = list(self.holds_s.values())
+        if self.holds_s:
+            held_s[np.searchsorted(points_m, list(self.holds_s))] = list(self.holds_s.values())
         return held_s
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from companion.model.node import Node
 from companion.schedule.legs import loiter_airspeed_mps
 from companion.schedule.line import Line
-from companion.schedule.orders import readings, slowest
-from companion.schedule.radio import Service, Windows, due_s, serve
+from companion.schedule.orders import readings
+from companion.schedule.radio import Service, serve
+from companion.schedule.rush import slowest
+from companion.schedule.windows import Windows
 
 _LOITER_ROUNDS = 50
 
@@ -20,11 +22,9 @@ def with_loiters(line: Line, nodes: Sequence[Node]) -> tuple[Line, dict[str, flo
     if line.can_stop or not nodes:
         return line, {}
     rows = next(readings(line, nodes))
+    rows = rows._replace(deadline_s=rows.deadline_s + math.inf)
     for _ in range(_LOITER_ROUNDS):
-        crawl = slowest(line)
-        service = serve(
-            rows, crawl, due_s(rows._replace(deadline_s=rows.deadline_s + math.inf), crawl), wait=True
-        )
+        service = serve(rows, rows.passes(slowest(line)), wait=True)
         loiters_s = _loiters_s(line, rows, service)
         if not loiters_s:
             break

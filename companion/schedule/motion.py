@@ -1,11 +1,11 @@
 """Motion along a line: the time spent between points, and the speed profile that it becomes."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from companion.model.power import Floats
-from companion.schedule.legs import Ints, Legs, loiter_airspeed_mps
+from companion.schedule.legs import Flags, Ints, Legs, loiter_airspeed_mps
 from companion.schedule.line import Line
 
 _roots, _weights = np.polynomial.legendre.leggauss(4)
@@ -18,9 +18,6 @@ class Timing(NamedTuple):
     points_m: Floats
     spent_s: Floats
 
-    def clock_s(self) -> Floats:
-        return np.concatenate([[0.0], np.cumsum(self.spent_s)])
-
 
 class Motion(NamedTuple):
     """A speed profile as columns. Acceleration is constant between rows, and no row skips a leg's end."""
@@ -30,12 +27,10 @@ class Motion(NamedTuple):
     speed_mps: Floats
 
     def arrival_s(self, position_m: Floats) -> Floats:
-        row = np.searchsorted(self.position_m, position_m, side="left")
-        return self._time_s(position_m, row - 1, row)
+        return self._time_s(position_m, "left")
 
     def departure_s(self, position_m: Floats) -> Floats:
-        row = np.searchsorted(self.position_m, position_m, side="right")
-        return self._time_s(position_m, row - 1, row)
+        return self._time_s(position_m, "right")
 
     def position_at(self, t_s: Floats) -> Floats:
         row = np.clip(np.searchsorted(self.t_s, t_s, side="right") - 1, 0, len(self.t_s) - 2)
@@ -43,20 +38,31 @@ class Motion(NamedTuple):
         gain_mps = (self.speed_mps[row + 1] - self.speed_mps[row]) * ratio(since_s, span_s)
         return self.position_m[row] + since_s * (self.speed_mps[row] + gain_mps / 2)
 
-    def _time_s(self, position_m: Floats, before: np.ndarray, after: np.ndarray) -> Floats:
-        before, after = np.maximum(before, 0), np.minimum(after, len(self.t_s) - 1)
-        share = ratio(position_m - self.position_m[before], self.position_m[after] - self.position_m[before])
+    def _time_s(self, position_m: Floats, side: Literal["left", "right"]) -> Floats:
+        if len(self.t_s) == 2 and self.speed_mps[0] == self.speed_mps[1] > 0:
+            return np.interp(position_m, self.position_m, self.t_s)
+        row = self.position_m.searchsorted(position_m, side)
+        before, after = np.maximum(row - 1, 0), np.minimum(row, len(self.t_s) - 1)
+        from_s, from_m = self.t_s[before], self.position_m[before]
+        share = ratio(position_m - from_m, self.position_m[after] - from_m)
         v0, v1 = self.speed_mps[before], self.speed_mps[after]
-        there_mps = np.sqrt(np.maximum(v0 * v0 + share * (v1 * v1 - v0 * v0), 0.0))
-        share = np.where(v0 == v1, share, ratio(share * (v0 + v1), v0 + there_mps))
-        at_s: Floats = self.t_s[before] + share * (self.t_s[after] - self.t_s[before])
-        return at_s
+        if (ramped := v0 != v1).any():
+            there_mps = np.sqrt(np.maximum(v0 * v0 + share * (v1 * v1 - v0 * v0), 0.0))
+            share = np.where(ramped, ratio(share * (v0 + v1), v0 + there_mps), share)
+        return from_s + share * (self.t_s[after] - from_s)
 
 
 def ratio(above: Floats, below: Floats) -> Floats:
     """The quotient, or 0 where the divisor is not positive."""
     quotient: Floats = np.divide(above, below, out=np.zeros(below.shape), where=below > 0)
     return quotient
+
+
+def running_sum(values: Floats) -> Floats:
+    """From 0 to the sum of all: one entry longer than the values."""
+    total = np.zeros(len(values) + 1)
+    np.add.accumulate(values, out=total[1:])
+    return total
 
 
 def sums(group: Ints, values: Floats, count: int = 0) -> Floats:
@@ -92,19 +98,26 @@ def stepped(line: Line, timing: Timing, *, mix: bool = True) -> Motion:
     """The profile with instant speed changes. With `mix`, a cell follows the curve's convex envelope."""
     if mix and (line.legs.mix_high_mps > line.legs.mix_low_mps).any():
         timing = _mixed(line, timing)
-    used = np.flatnonzero(timing.spent_s > 0) if timing.spent_s.any() else np.zeros(1, np.intp)
+    used = timing.spent_s.nonzero()[0] if timing.spent_s.any() else np.zeros(1, np.intp)
     from_m, spent_s = timing.points_m[used], timing.spent_s[used]
-    speed_mps = ratio(timing.points_m[used + 1] - from_m, spent_s)
-    fresh = np.abs(np.diff(speed_mps, prepend=-1.0)) > 1e-9 * speed_mps
+    speed_mps, fresh = ratio(timing.points_m[used + 1] - from_m, spent_s), np.ones(len(used), bool)
+    fresh[1:] = abs(speed_mps[1:] - speed_mps[:-1]) > 1e-9 * speed_mps[1:]
     if len(line.edges_m) > 2:
-        fresh |= np.diff(line.leg_index(from_m), prepend=-1) > 0
-    first = np.flatnonzero(fresh)
-    at_m, spent_s = np.append(from_m[first], timing.points_m[-1]), np.add.reduceat(spent_s, first)
-    clock_s = line.start_s + Timing(at_m, spent_s).clock_s()
-    legs = line.legs_from(at_m[:-1])
-    lengths_m = np.diff(at_m)  # rounding can take a very short step's speed far out of its limits
-    speed_mps = np.clip(ratio(lengths_m, spent_s), legs.low_mps * (lengths_m > 0), legs.high_mps)
-    return Motion(np.repeat(clock_s, 2)[1:-1], np.repeat(at_m, 2)[1:-1], np.repeat(speed_mps, 2))
+        fresh[1:] |= np.diff(line.leg_index(from_m)) > 0
+    first = fresh.nonzero()[0]
+    at_m, spent_s = np.concatenate([from_m[first], timing.points_m[-1:]]), np.add.reduceat(spent_s, first)
+    clock_s = line.start_s + running_sum(spent_s)
+    legs, lengths_m = line.legs_from(at_m[:-1]), at_m[1:] - at_m[:-1]
+    # Rounding can take a very short step's speed far out of its limits.
+    speed_mps = ratio(lengths_m, spent_s).clip(legs.low_mps * (lengths_m > 0), legs.high_mps)
+    return Motion(clock_s.repeat(2)[1:-1], at_m.repeat(2)[1:-1], speed_mps.repeat(2))
+
+
+def steady(line: Line, speed_mps: Floats) -> Motion:
+    """The profile for every leg at its own speed."""
+    if len(line.edges_m) > 2 or line.holds_s:
+        return stepped(line, at_speed(line, speed_mps), mix=False)
+    return Motion(line.start_s + (line.edges_m - line.start_m) / speed_mps, line.edges_m, speed_mps.repeat(2))
 
 
 def _mixed(line: Line, timing: Timing) -> Timing:
@@ -124,16 +137,17 @@ def ramp_watts(legs: Legs, from_mps: Floats, to_mps: Floats) -> Floats:
     return _GAUSS_WEIGHT @ legs.watts(from_mps + (to_mps - from_mps) * _GAUSS_AT)
 
 
-def loitering(line: Line, motion: Motion) -> np.ndarray:
+def loitering(line: Line, motion: Motion) -> Flags:
     """Which steps of the profile are flown in circles."""
-    at_rest = (motion.speed_mps[:-1] == 0) & (motion.speed_mps[1:] == 0) & (np.diff(motion.t_s) > 0)
-    circling: np.ndarray = at_rest & (not line.can_stop)
+    if line.can_stop:
+        return np.zeros(len(motion.t_s) - 1, bool)
+    circling: Flags = (motion.speed_mps[:-1] == 0) & (motion.speed_mps[1:] == 0) & (np.diff(motion.t_s) > 0)
     return circling
 
 
 def energy_j(line: Line, motion: Motion) -> float:
-    spent_s, circling = np.diff(motion.t_s), loitering(line, motion)
-    steps = np.flatnonzero((spent_s > 0) & ~circling)
+    spent_s, circling = motion.t_s[1:] - motion.t_s[:-1], loitering(line, motion)
+    steps = ((spent_s > 0) & ~circling).nonzero()[0]
     legs = line.legs_from(motion.position_m[steps])
     from_mps, to_mps = motion.speed_mps[steps], motion.speed_mps[steps + 1]
     watts = legs.watts(from_mps) if (from_mps == to_mps).all() else ramp_watts(legs, from_mps, to_mps)

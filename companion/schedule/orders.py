@@ -11,9 +11,10 @@ from companion.model.node import Node
 from companion.model.power import Floats
 from companion.schedule.densest import least_energy
 from companion.schedule.line import Line
-from companion.schedule.motion import Motion, at_speed, conform, ratio, stepped, sums
-from companion.schedule.radio import Service, Windows, due_s, serve, windows_of
-from companion.schedule.rush import fastest, rushes
+from companion.schedule.motion import Motion, conform, ratio, stepped, sums
+from companion.schedule.radio import Service, serve
+from companion.schedule.rush import fastest, rushes, slowest
+from companion.schedule.windows import Windows, windows_of
 
 
 class Order(NamedTuple):
@@ -31,11 +32,6 @@ def guide_for(line: Line, rows: Windows) -> Motion:
     if line.can_stop and line.is_uniform:
         return stepped(line, timing)
     return stepped(line, conform(line, timing), mix=line.is_uniform)
-
-
-def slowest(line: Line) -> Motion:
-    """For an aircraft that cannot stop."""
-    return stepped(line, at_speed(line, line.legs.low_mps), mix=False)
 
 
 def readings(line: Line, nodes: Sequence[Node]) -> Iterator[Windows]:
@@ -72,34 +68,34 @@ def spread(rows: Windows) -> Windows:
     """Each transfer shared among its stretches by their length."""
     weights = rows.end_m - rows.start_m + 1e-9
     shares = ratio(weights, sums(rows.node, weights)[rows.node])
-    return rows._replace(transfer_s=np.bincount(rows.node, rows.transfer_s)[rows.node] * shares)
+    return rows._replace(transfer_s=rows.whole_s() * shares)
 
 
 def orders(line: Line, rows: Windows, guide: Motion) -> Iterator[Order]:
     """The likeliest first. Without jobs and deadlines the first is as good as any."""
     shared = spread(rows)
+    by_route = _opened(rows, serve(shared, shared.passes(guide), rows.end_m, wait=True), rows.end_m)
     if rows.is_plain():
-        yield _opened(rows, serve(shared, guide, rows.end_m, wait=True), rows.end_m)
+        yield by_route
     yield from orders_like(shared, guide)
-    yield _opened(rows, serve(shared, guide, rows.end_m, wait=True), rows.end_m)
-    if np.isfinite(rows.deadline_s).any():
+    yield by_route
+    if rows.has_deadlines():
         yield from (_by_finish(rows, service) for service in rushes(line, rows))
     if not line.can_stop:
-        crawl = slowest(line)
-        yield _by_finish(rows, serve(rows, crawl, due_s(rows, crawl), wait=True))
+        yield _by_finish(rows, serve(rows, rows.passes(slowest(line)), wait=True))
 
 
 def orders_like(shared: Windows, motion: Motion) -> Iterator[Order]:
     """Two orders that each allow this flight, if any does, and leave different room to improve on it."""
-    urgency = due_s(shared, motion)
-    service = serve(shared, motion, urgency, wait=True)
+    passes = shared.passes(motion)
+    service = serve(shared, passes, wait=True)
     yield _by_finish(shared, service)
-    yield _opened(shared, service, urgency)
+    yield _opened(shared, service, shared.due_s(passes))
 
 
 def orders_near(line: Line, shared: Windows, motion: Motion) -> Iterator[Order]:
     """This flight's order with one row moved ahead of another, wherever some flight would favour that."""
-    service = serve(shared, motion, due_s(shared, motion), wait=True)
+    service = serve(shared, shared.passes(motion), wait=True)
     finish_s = _finish_s(shared, service)
     by_finish = np.argsort(finish_s)
     _, start_m, end_m, transfer_s, compute_s, deadline_s = shared.take(by_finish)
@@ -121,8 +117,8 @@ def _by_finish(rows: Windows, service: Service) -> Order:
 
 def _finish_s(rows: Windows, service: Service) -> Floats:
     finish_s = np.full(len(rows.node), np.inf)  # a row that went unused yields to all others
-    for row, _, end_s in service.turns:
-        finish_s[row] = end_s
+    finish_s[service.turns.row] = -np.inf
+    np.maximum.at(finish_s, service.turns.row, service.turns.end_s)
     return finish_s
 
 
@@ -132,10 +128,11 @@ def _opened(rows: Windows, service: Service, rank: Floats) -> Order:
     Any schedule that serves the lowest rank first fits in this order, with some turns empty. Where that
     would be too long, it is the order of the service, which also gives the first guess.
     """
-    sends = np.bincount(rows.node, rows.transfer_s)[rows.node] > 0
+    sends = rows.whole_s() > 0
     by_start = np.lexsort((rank, rows.start_m))
     start_m, end_m, ranks = rows.start_m.tolist(), rows.end_m.tolist(), rank.tolist()
-    turns = [turn for turn in service.turns if sends[turn.row]]
+    turn, from_s, until_s = service.turns
+    turns, lasts_s = turn[sends[turn]].tolist(), (until_s - from_s)[sends[turn]].tolist()
     order: list[int] = []
     ranked: list[int] = []
     for row in by_start[sends[by_start]].tolist():
@@ -143,7 +140,9 @@ def _opened(rows: Windows, service: Service, rank: Floats) -> Order:
         ranked[place:] = [row, *(other for other in ranked[place:] if end_m[other] >= start_m[row])]
         order += ranked[place:]
         if len(order) > 3 * len(end_m) + _SPARE_TURNS:
-            return Order(tuple(turn.row for turn in turns), [turn.end_s - turn.start_s for turn in turns])
-    turns.reverse()
-    used = [turns.pop() if turns and turns[-1].row == row else None for row in order]
-    return Order(tuple(order), [turn.end_s - turn.start_s if turn else 0.0 for turn in used])
+            return Order(tuple(turns), lasts_s)
+    guess_s, taken = [0.0] * len(order), 0
+    for place, row in enumerate(order):
+        if taken < len(turns) and turns[taken] == row:
+            guess_s[place], taken = lasts_s[taken], taken + 1
+    return Order(tuple(order), guess_s)

@@ -13,8 +13,9 @@ from companion.errors import InputError
 from companion.schedule.legs import one_leg
 from companion.schedule.line import Line
 from companion.schedule.motion import Timing, conform, ratio, stepped
-from companion.schedule.radio import Windows, serve
+from companion.schedule.radio import serve
 from companion.schedule.taut import cross_rooms, taut_string
+from companion.schedule.windows import Windows
 
 Algorithm = Callable[[Line, Windows], Timing]  # the rows come sorted by their ends
 
@@ -157,7 +158,7 @@ def constant_speed(line: Line, rows: Windows) -> Timing:
 
     def is_enough(pace: float) -> bool:
         motion = stepped(line, conform(line, flight(pace)), mix=False)
-        return not serve(rows, motion, rows.end_m).short_s
+        return not serve(rows, rows.passes(motion), rows.end_m).short_s
 
     fast = 1 / _cruise_mps(line)
     if is_enough(fast):

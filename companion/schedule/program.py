@@ -14,10 +14,11 @@ from companion.schedule.interior import Program, minimise
 from companion.schedule.legs import Flags, Ints
 from companion.schedule.line import Line
 from companion.schedule.motion import Motion, sums
-from companion.schedule.orders import Order, slowest
-from companion.schedule.radio import Windows
+from companion.schedule.orders import Order
 from companion.schedule.ramps import Ramps
+from companion.schedule.rush import slowest
 from companion.schedule.start import guided_s
+from companion.schedule.windows import Windows, cut
 
 _MISS_COST = 1e4  # of a second's work left undone, in seconds of cruising flight
 _GRACE_S = 2e-7  # gives the tightest possible deadlines an interior
@@ -41,47 +42,33 @@ def optimise(
 
     Where no flight serves all in this order, the motion is one that misses by little.
     """
-    points_m = _points_m(line, rows)
-    enter, leave = np.searchsorted(points_m, rows.start_m), np.searchsorted(points_m, rows.end_m, "right") - 1
+    points_m, enter, leave = cut(line, rows)
     program = Program()
     course = Course(program, line, points_m, guide)
-    may_miss = not line.can_stop or bool(np.isfinite(rows.deadline_s).any())
+    may_miss = not line.can_stop or rows.has_deadlines()
     entered_s = (program.start[course.clock] + course.offset_s)[enter]
     turns = _add_turns(program, rows, order, entered_s, may_miss)
     farthest = np.maximum.accumulate(enter[turns.row])  # the other starts follow from the order
     opens = np.diff(farthest, prepend=-1) > 0
     program.require(-course.offset_s[farthest], (turns.start, 1), (course.clock[farthest], -1), where=opens)
     _add_ends(program, line, course, rows, turns, leave)
-    jobs = np.flatnonzero(np.bincount(rows.node, rows.transfer_s)[rows.node] == 0)
+    jobs = np.flatnonzero(rows.whole_s() == 0)
     if len(jobs):  # with nothing to send, a job starts on entering the range
         at, missed = enter[jobs], _misses(program, len(jobs), may_miss)
         running = _Turns(jobs, course.clock[at], 0 * jobs, missed, course.offset_s[at], jobs >= 0)
         _add_ends(program, line, course, rows, running, leave)
     best = minimise(program, course.members, course.terms, precision * (1 + guide.t_s[-1] - guide.t_s[0]))
     lasts_s = turns.fixed_s + best[turns.after] * ~turns.is_final - best[turns.before]
-    return course.motion(best), _with_shares(rows, sums(turns.row, lasts_s, len(rows.node)))
+    return course.motion(best), rows.with_shares(sums(turns.row, lasts_s, len(rows.node)))
 
 
 def cautious(line: Line, rows: Windows, guide: Motion) -> Motion:
     """A flight that is nowhere faster than the guide. Under an acceleration limit it needs no optimiser."""
     if not line.can_stop:
         return slowest(line)
-    points_m = _points_m(line, rows)
+    points_m = cut(line, rows).points_m
     ramps, spent_s = Ramps(line, points_m), guided_s(points_m, guide)
     return ramps.motion(spent_s, ramps.unhurried_mps(spent_s))
-
-
-def _points_m(line: Line, rows: Windows) -> Floats:
-    return line.points_m([*rows.start_m.tolist(), *rows.end_m.tolist()], _rests_m(line, rows))
-
-
-def _rests_m(line: Line, rows: Windows) -> list[float]:
-    """Where a stop is more use than a crawl: in a range without length, or between two that touch."""
-    if not line.can_stop:
-        return []
-    if line.aircraft.max_accel_mps2:
-        return list(rows.start_m[rows.start_m == rows.end_m].tolist())
-    return list({*rows.start_m.tolist()} & {*rows.end_m.tolist()})
 
 
 def _misses(program: Program, count: int, may_miss: bool) -> Ints:
@@ -130,13 +117,3 @@ def _add_ends(
     program.require(course.offset_s[at] - done_s, *end, (course.clock[at], 1), where=closes)
     deadline_s = rows.deadline_s[row] - line.start_s + _GRACE_S
     program.require(deadline_s - done_s, *end, where=turns.is_final & (deadline_s < 1e9))
-
-
-def _with_shares(rows: Windows, shares_s: Floats) -> Windows:
-    """Next to nothing becomes nothing, and rounding goes to each node's largest share."""
-    if rows.is_last().all():
-        return rows
-    shares_s = np.where(shares_s > 2e-7, shares_s, 0.0)
-    largest = np.lexsort((shares_s, rows.node))[rows.is_last()]
-    shares_s[largest] += np.bincount(rows.node, rows.transfer_s - shares_s)[rows.node[largest]]
-    return rows._replace(transfer_s=shares_s)

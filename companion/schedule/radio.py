@@ -1,186 +1,162 @@
 """Who has the radio when, on a given flight: one node at a time, the most urgent first."""
 
 import math
-from collections.abc import Sequence
 from heapq import heappop, heappush
-from itertools import repeat
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from companion.model.node import Node
 from companion.model.power import Floats
-from companion.schedule.legs import Flags, Ints
-from companion.schedule.motion import Motion
+from companion.schedule.legs import Ints
+from companion.schedule.windows import Passes, Windows
 
 SLACK_S = 5e-6  # rounding that does not count as a miss
 
-Record = TypeVar("Record", bound=tuple[Any, ...])
 
+class Turns(NamedTuple):
+    """Columns, in order of time. A node with only its job left has a turn without length."""
 
-class Windows(NamedTuple):
-    """Columns with a row for each stretch of each node. A node's rows are in route order."""
-
-    node: Ints
-    start_m: Floats
-    end_m: Floats
-    transfer_s: Floats  # this row's share; what it leaves undone passes to the node's next row
-    compute_s: Floats
-    deadline_s: Floats  # infinite without one
-
-    def take(self, index: np.ndarray) -> "Windows":
-        return Windows._make(column[index] for column in self)
-
-    def is_plain(self) -> bool:
-        """Whether there are neither jobs nor deadlines."""
-        return not self.compute_s.any() and bool(np.isinf(self.deadline_s).all())
-
-    def used(self) -> "Windows":
-        """Without the rows that have no share of their node's transfer."""
-        return self.take((self.transfer_s > 0) | (np.bincount(self.node, self.transfer_s)[self.node] == 0))
-
-    def is_last(self) -> Flags:
-        """Which rows are their node's last, where a node's rows are together."""
-        last = np.ones(len(self.node), bool)
-        last[:-1] = self.node[1:] != self.node[:-1]
-        return last
-
-
-class Turn(NamedTuple):
-    row: int
-    start_s: float
-    end_s: float
+    row: Ints
+    start_s: Floats
+    end_s: Floats
 
 
 class Service(NamedTuple):
-    turns: list[Turn]
+    turns: Turns
     short_s: dict[int, float]  # by row: the time that the aircraft left too early, or had to wait
     late_s: dict[int, float]  # by row: the time past the deadline
 
 
-def windows_of(nodes: Sequence[Node]) -> Windows:
-    """Every node's whole transfer stands in its first row."""
-    rows = [
-        (index, start_m, end_m, 0.0 if k else node.transfer_s, node.compute_s, _deadline_s(node))
-        for index, node in enumerate(nodes)
-        for k, (start_m, end_m) in enumerate(node.stretches)
-    ]
-    index, *columns = np.array(rows, float).reshape(-1, 6).T
-    return Windows(index.astype(np.intp), *columns)
+def serve(
+    rows: Windows,
+    passes: Passes,
+    urgency: Floats | None = None,
+    *,
+    wait: bool = False,
+    latest: Passes | None = None,
+) -> Service:
+    """Run the radio, lowest `urgency` first, or else the earliest due.
 
-
-def _deadline_s(node: Node) -> float:
-    return math.inf if node.deadline_s is None else node.deadline_s
-
-
-def due_s(windows: Windows, motion: Motion) -> Floats:
-    """When each row's last byte is needed. Serving by this is feasible whenever any order is."""
-    leave_s = np.minimum(motion.departure_s(windows.end_m), windows.deadline_s)
-    return leave_s - np.where(windows.is_last(), windows.compute_s, 0.0)
-
-
-def serve(windows: Windows, motion: Motion, urgency: Floats, *, wait: bool = False) -> Service:
-    """Run the radio, lowest `urgency` first. With `wait`, the aircraft stops at a range's end until done."""
-    count = len(windows.node)
-    order = np.lexsort((windows.start_m, windows.end_m, urgency))
-    rank = np.empty(count, np.intp)
-    rank[order] = np.arange(count)
-    times_s = np.concatenate([motion.arrival_s(windows.start_m), motion.departure_s(windows.end_m)])
-    times_s[count:] = np.maximum(times_s[count:], times_s[:count])
-    if turns := _one_after_another(windows, order, times_s):
+    With `wait`, the aircraft stops at a range's end until that node is done. It hurries as `latest` demands.
+    """
+    order = np.lexsort((rows.start_m, rows.end_m, rows.due_s(passes) if urgency is None else urgency))
+    if latest is None and (turns := _one_after_another(rows, order, passes)):
         return Service(turns, {}, {})
-    events = np.lexsort((np.concatenate([rank, rank + count]), times_s))
-    radio = _Radio(windows, rank.tolist(), order.tolist(), float(motion.t_s[0]))
-    for event, at_s in zip(events.tolist(), times_s[events].tolist(), strict=True):
-        radio.run_until(at_s + radio.waited_s)
-        if event < count:
-            radio.enter(event)
-        else:
-            radio.leave(event - count, wait)
-    return Service(list(map(Turn._make, radio.turns)), radio.short_s, radio.late_s)
+    radio = _Radio(rows, order)
+    times_s = _events_s(passes, order)
+    radio.run(times_s, _events_s(latest, order) if latest else times_s + math.inf, wait)
+    turns = Turns(order[radio.ranks], np.array(radio.starts_s), np.array(radio.ends_s))
+    return Service(turns, radio.short_s, radio.late_s)
 
 
-def _one_after_another(windows: Windows, order: Ints, times_s: Floats) -> list[Turn]:
-    """The turns of the common case, where no node interrupts another or is missed; else none."""
-    enter_s, leave_s = times_s.reshape(2, -1)[:, order]
-    if (enter_s[1:] < enter_s[:-1]).any() or not (windows.transfer_s.all() and windows.is_last().all()):
-        return []
-    lasts_s = windows.transfer_s[order]
-    queued_s = np.cumsum(lasts_s) - lasts_s
+def _events_s(passes: Passes, order: Ints) -> Floats:
+    """Every entry, and then every exit."""
+    return np.concatenate([passes.enter_s[order], passes.leave_s[order]])
+
+
+def _one_after_another(rows: Windows, order: Ints, passes: Passes) -> Turns | None:
+    """The turns of the common case, where no node interrupts another or is missed."""
+    enter_s = passes.enter_s[order]
+    if (enter_s[1:] < enter_s[:-1]).any() or not (rows.transfer_s.all() and rows.is_last().all()):
+        return None
+    lasts_s = rows.transfer_s[order]
+    queued_s = lasts_s.cumsum() - lasts_s
     start_s = np.maximum.accumulate(enter_s - queued_s) + queued_s
     end_s = start_s + lasts_s
     start_s[1:] = np.maximum(start_s[1:], end_s[:-1])  # against rounding
-    if (end_s + windows.compute_s[order] > np.minimum(leave_s, windows.deadline_s[order]) + SLACK_S).any():
-        return []
-    return records(Turn, order.tolist(), start_s.tolist(), np.maximum(end_s, start_s).tolist())
-
-
-def records(kind: type[Record], *columns: Sequence[object]) -> list[Record]:
-    """Named tuples from columns, at a third of their constructor's cost."""
-    return list(map(tuple.__new__, repeat(kind), zip(*columns, strict=True)))
+    if (end_s > rows.due_s(passes)[order] + SLACK_S).any():
+        return None
+    return Turns(order, start_s, np.maximum(end_s, start_s))
 
 
 class _Radio:
-    def __init__(self, windows: Windows, rank: list[int], by_rank: list[int], now_s: float) -> None:
-        self.now_s, self.waited_s = now_s, 0.0
-        self.turns: list[list[float]] = []  # as Turn, but able to grow
+    """Its lists are by rank: the most urgent row is 0."""
+
+    def __init__(self, rows: Windows, order: Ints) -> None:
+        self.ranks: list[int] = []
+        self.starts_s: list[float] = []
+        self.ends_s: list[float] = []
         self.short_s: dict[int, float] = {}
         self.late_s: dict[int, float] = {}
-        self._rank, self._by_rank = rank, by_rank
-        self._left_s: list[float] = windows.transfer_s.tolist()
-        self._compute_s: list[float] = windows.compute_s.tolist()
-        self._deadline_s: list[float] = windows.deadline_s.tolist()
-        self._is_last: list[bool] = windows.is_last().tolist()
-        self._sent_s = [math.inf] * len(rank)
+        self._row: list[int] = order.tolist()
+        self._left_s: list[float] = rows.transfer_s[order].tolist()
+        self._compute_s: list[float] = rows.compute_s[order].tolist()
+        self._deadline_s: list[float] = rows.deadline_s[order].tolist()
+        self._next: dict[int, int] = {}  # the same node's next stretch
+        if len(earlier := (rows.node[1:] == rows.node[:-1]).nonzero()[0]):
+            rank = order.argsort()
+            self._next = dict(zip(rank[earlier].tolist(), rank[earlier + 1].tolist(), strict=True))
+        self._split = {*self._next, *self._next.values()}
+        self._done_s = [math.inf] * len(order)  # with its job
         self._queue: list[int] = []
+        self._now_s = -math.inf
 
-    def enter(self, row: int) -> None:
-        if self._left_s[row] > 0:
-            heappush(self._queue, self._rank[row])
-        elif self._is_last[row] and (row == 0 or self._is_last[row - 1]):  # only its job is left
-            self._sent_s[row] = self.now_s
-            self.turns.append([row, self.now_s, self.now_s])
+    def run(self, times_s: Floats, latest_s: Floats, wait: bool) -> None:
+        count, waited_s, events = len(self._row), 0.0, times_s.argsort(kind="stable")
+        left_s, done_s, queue = self._left_s, self._done_s, self._queue
+        columns = events.tolist(), times_s[events].tolist(), latest_s[events].tolist()
+        for event, planned_s, by_s in zip(*columns, strict=True):
+            at_s = planned_s + waited_s
+            if at_s > by_s:
+                at_s, waited_s = by_s, by_s - planned_s
+            if event >= count:
+                rank = event - count
+                if done_s[rank] > at_s and queue:
+                    self._send(at_s)
+                if done_s[rank] > at_s or done_s[rank] > self._deadline_s[rank] or rank in self._next:
+                    waited_s += self._leave(rank, at_s, wait)
+                continue
+            if queue:
+                self._send(at_s)
+            if at_s > self._now_s:
+                self._now_s = at_s
+            if left_s[event] > 0:
+                heappush(queue, event)
+            elif event not in self._split:  # only its job is left
+                done_s[event] = self._now_s + self._compute_s[event]
+                self.ranks.append(event)
+                self.starts_s.append(self._now_s)
+                self.ends_s.append(self._now_s)
 
-    def run_until(self, until_s: float) -> None:
-        while self._queue and self.now_s < until_s:
-            self._step(until_s)
-        if until_s > self.now_s:
-            self.now_s = until_s
+    def _send(self, until_s: float, until_rank: int = -1) -> None:
+        """Up to this time, or until this row has sent all."""
+        now_s, queue, left_s, ranks = self._now_s, self._queue, self._left_s, self.ranks
+        while queue and now_s < until_s:
+            rank, from_s = queue[0], now_s
+            now_s += left_s[rank]
+            if now_s > until_s + 1e-9:
+                left_s[rank] -= until_s - from_s
+                now_s = until_s
+            elif left_s[heappop(queue)] == 0:  # it went out of range
+                continue
+            else:
+                left_s[rank], self._done_s[rank] = 0.0, now_s + self._compute_s[rank]
+            if ranks and ranks[-1] == rank:
+                self.ends_s[-1] = now_s
+            else:
+                ranks.append(rank)
+                self.starts_s.append(from_s)
+                self.ends_s.append(now_s)
+            if rank == until_rank:
+                break
+        self._now_s = now_s
 
-    def _step(self, until_s: float) -> None:
-        row = self._by_rank[self._queue[0]]
-        start_s, left_s = self.now_s, self._left_s[row]
-        if left_s == 0:  # it went out of range
-            heappop(self._queue)
-            return
-        if start_s + left_s <= until_s + 1e-9:
-            self.now_s = self._sent_s[row] = start_s + left_s
-            self._left_s[row] = 0.0
-            heappop(self._queue)
-        else:
-            self.now_s, self._left_s[row] = until_s, left_s - (until_s - start_s)
-        if self.turns and (last := self.turns[-1])[0] == row and last[2] == start_s:
-            last[2] = self.now_s
-        else:
-            self.turns.append([row, start_s, self.now_s])
-
-    def leave(self, row: int, wait: bool) -> None:
-        left_s, arrived_s = self._left_s[row], self.now_s
-        if not self._is_last[row] and (left_s > 0 or self._left_s[row + 1] > 0):
-            self._left_s[row + 1] += left_s
-            self._left_s[row] = 0.0
-            return
-        while wait and self._left_s[row] > 0:
-            self._step(math.inf)
-        if self._left_s[row] > 0:
-            self._sent_s[row], self._left_s[row] = arrived_s + left_s, 0.0
-        elif self._sent_s[row] == math.inf:  # done on an earlier stretch
-            return
-        done_s = self._sent_s[row] + self._compute_s[row]
-        if done_s > arrived_s + SLACK_S:
-            self.short_s[row] = done_s - arrived_s
-        if done_s > self._deadline_s[row] + SLACK_S:
-            self.late_s[row] = done_s - self._deadline_s[row]
-        if wait:
-            self.run_until(done_s)
-            self.waited_s += self.now_s - arrived_s
+    def _leave(self, rank: int, at_s: float, wait: bool) -> float:
+        """Returns how long the aircraft waits."""
+        left_s = self._left_s
+        if rank in self._next and left_s[rank] + left_s[self._next[rank]] > 0:
+            left_s[self._next[rank]] += left_s[rank]
+            left_s[rank] = 0.0
+            return 0.0
+        if left_s[rank] > 0 and wait:
+            self._send(math.inf, rank)
+        done_s = self._done_s[rank]
+        if left_s[rank] > 0:
+            done_s, left_s[rank] = at_s + left_s[rank] + self._compute_s[rank], 0.0
+        if done_s == math.inf:  # done on an earlier stretch
+            return 0.0
+        if done_s > self._deadline_s[rank] + SLACK_S:
+            self.late_s[self._row[rank]] = done_s - self._deadline_s[rank]
+        if done_s > at_s + SLACK_S:
+            self.short_s[self._row[rank]] = done_s - at_s
+        return done_s - at_s if wait and done_s > at_s else 0.0

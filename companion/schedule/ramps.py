@@ -11,7 +11,7 @@ from companion.model.node import Node
 from companion.model.power import Floats
 from companion.schedule.cells import RampedCells
 from companion.schedule.line import Line
-from companion.schedule.motion import Motion, Timing, ratio
+from companion.schedule.motion import Motion, ratio, running_sum
 
 _GRAIN_M = 0.02  # shorter cells are crossed too quickly to resolve
 _POINT_M = 8 * _GRAIN_M
@@ -126,7 +126,7 @@ class Ramps:
     def _profile(self, spent_s: Floats, ends_mps: Floats, steady_mps: Floats) -> Motion:
         ramps_s = np.abs(ends_mps - steady_mps) / self.cells.accel_mps2
         ramps_m = ramps_s * (ends_mps + steady_mps) / 2
-        clock_s, at_m = self._line.start_s + Timing(self._points_m, spent_s).clock_s(), self._points_m
+        clock_s, at_m = self._line.start_s + running_sum(spent_s), self._points_m
 
         def rows(edges: Floats, ramps: Floats) -> Floats:
             inner = np.clip([edges[:-1] + ramps[0], edges[1:] - ramps[1]], edges[:-1], edges[1:])

@@ -1,55 +1,93 @@
-"""Whether deadlines can be met at all: the fastest flight, which waits only for an unfinished node."""
+"""The fastest and the slowest flight, and whether deadlines can be met at all."""
 
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
+from functools import lru_cache
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from companion.model.power import Floats
 from companion.schedule.line import Line
-from companion.schedule.motion import Motion, at_speed, stepped
-from companion.schedule.radio import Service, Windows, serve
+from companion.schedule.motion import Motion, at_speed, steady
+from companion.schedule.radio import Service, serve
 from companion.schedule.ramps import Ramps
+from companion.schedule.windows import Passes, Windows
+
+_END = itemgetter(1)
 
 
+@lru_cache(maxsize=4)
 def fastest(line: Line) -> Motion:
-    timing = at_speed(line, line.legs.high_mps)
     if not line.aircraft.max_accel_mps2:
-        return stepped(line, timing, mix=False)
+        return steady(line, line.legs.high_mps)
+    timing = at_speed(line, line.legs.high_mps)
     ramps = Ramps(line, timing.points_m)
     return ramps.motion(timing.spent_s, ramps.most_mps)
 
 
+@lru_cache(maxsize=4)
+def slowest(line: Line) -> Motion:
+    """For an aircraft that cannot stop."""
+    return steady(line, line.legs.low_mps)
+
+
+class Latest(NamedTuple):
+    """The schedule that leaves everything as late as the deadlines allow."""
+
+    due_s: Floats  # when each row must have sent all, for its own deadline and for those beyond it
+    passes: Passes
+    spare_s: float  # how late the flight could begin
+
+
 def rushes(line: Line, rows: Windows) -> Iterator[Service]:
-    """With one range a node, the first is in time if any flight is. The second goes by the route."""
-    motion = fastest(line)
-    yield serve(rows, motion, _latest_s(rows, motion), wait=True)
-    yield serve(rows, motion, rows.end_m, wait=True)
+    """The fastest flight, waiting only for unfinished nodes.
 
-
-def _latest_s(rows: Windows, rush: Motion) -> Floats:
-    """When each row must have sent all, for its own deadline and for all those beyond its range.
-
-    Seen backwards in time a deadline is a release, and serving the farthest start first is best.
+    The first goes by the route. With one range a node, the second is in time if any flight is.
     """
-    by_start = np.argsort(-rows.start_m, kind="stable")
-    _, start_m, end_m, transfer_s, compute_s, deadline_s = rows.take(by_start)
-    beyond = np.searchsorted(-start_m, -end_m)  # how many rows start past each one's end
-    columns = (beyond, rush.arrival_s(start_m), rush.departure_s(end_m), transfer_s, compute_s, deadline_s)
-    spare_s, due_s = [math.inf], []  # the first: how far the aircraft may lag on reaching each start
+    passes = rows.passes(fastest(line))
+    yield serve(rows, passes, rows.end_m, wait=True)
+    yield serve(rows, passes, latest(rows, passes).due_s, wait=True)
+
+
+def latest(rows: Windows, rush: Passes) -> Latest:
+    """Seen backwards in time a deadline is a release, and serving the farthest start first is best."""
+    behind_m = -rows.start_m
+    by_start = behind_m.argsort(kind="stable")
+    sorted_m = behind_m[by_start]
+    beyond = sorted_m.searchsorted(-rows.end_m)  # how many rows start past each one's end
+    columns = beyond, *rush, rows.transfer_s, rows.compute_s, rows.deadline_s
+    least_s, lags_s, due_s = math.inf, [math.inf], []  # how far the aircraft may lag on reaching each start
     busy: list[list[float]] = []
-    for count, enter_s, leave_s, work_s, job_s, by_s in zip(*(c.tolist() for c in columns), strict=True):
-        due_s.append(min(leave_s + spare_s[count], by_s) - job_s)
-        begin_s = due_s[-1] if work_s == 0 or due_s[-1] == math.inf else -_fill(busy, -due_s[-1], work_s)
-        spare_s.append(min(spare_s[-1], begin_s - enter_s))
-    return np.array(due_s, float)[np.argsort(by_start)]
+    for count, enter_s, leave_s, work_s, job_s, by_s in zip(
+        *(c[by_start].tolist() for c in columns), strict=True
+    ):
+        leave_s += lags_s[count]
+        at_s = (leave_s if leave_s < by_s else by_s) - job_s
+        due_s.append(at_s)
+        if work_s and at_s < math.inf:
+            at_s = -_fill(busy, -at_s, work_s)
+        if at_s - enter_s < least_s:
+            least_s = at_s - enter_s
+        lags_s.append(least_s)
+    lag_s = np.array(lags_s)
+    enter_lag_s = lag_s[sorted_m.searchsorted(behind_m, "right")]
+    passes = Passes(rush.enter_s + enter_lag_s, rush.leave_s + lag_s[beyond])
+    return Latest(np.array(due_s, float)[by_start.argsort()], passes, least_s)
 
 
 def _fill(busy: list[list[float]], ready_s: float, work_s: float) -> float:
     """Put work into the first free time from `ready_s` on, among ordered busy periods. Returns its end."""
-    place = bisect_left(busy, ready_s, key=lambda period: period[1])
-    if place == len(busy) or busy[place][0] > ready_s:
+    if not busy or busy[-1][1] < ready_s:
+        busy.append([ready_s, ready_s + work_s])
+        return ready_s + work_s
+    if busy[-1][0] <= ready_s:
+        busy[-1][1] += work_s
+        return busy[-1][1]
+    place = bisect_left(busy, ready_s, key=_END)
+    if busy[place][0] > ready_s:
         busy.insert(place, [ready_s, ready_s])
     period = busy[place]
     period[1] += work_s

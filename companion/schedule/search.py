@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 from companion.model.node import Node
 from companion.schedule.flight import Flight, judged
-from companion.schedule.hasty import hasty
 from companion.schedule.line import Line
 from companion.schedule.loiters import with_loiters
 from companion.schedule.motion import Motion, energy_j
 from companion.schedule.orders import Order, guide_for, orders, orders_like, orders_near, readings, spread
 from companion.schedule.program import cautious, optimise
-from companion.schedule.radio import Windows, due_s
+from companion.schedule.windows import Windows
 
 _DESCENTS = 6  # orders to take from the best flight so far
 _SWAP_ROWS = 400  # rows solved in all, in trying one swap after another
@@ -37,10 +36,10 @@ class _Found(NamedTuple):
 class Search:
     """Finds a flight that serves all, and improves it only on demand. It resumes where it stopped."""
 
-    def __init__(self, line: Line, nodes: Sequence[Node], thorough: bool) -> None:
-        self._line, self._nodes, self._thorough = with_loiters(line, nodes)[0], nodes, thorough
+    def __init__(self, line: Line, nodes: Sequence[Node]) -> None:
+        self._line, self._nodes = with_loiters(line, nodes)[0], nodes
         self._ramped = bool(line.aircraft.max_accel_mps2)
-        self._precision = 1e-6 if self._ramped else 2e-9 if thorough else 1e-4
+        self._precision = 1e-6 if self._ramped else 2e-9
         self._is_settled = False
         self._flights = (found for rows in readings(self._line, nodes) for found in self._for_reading(rows))
         self._best = next(self._flights)
@@ -54,7 +53,7 @@ class Search:
         return self._best.flight
 
     def best(self) -> Flight:
-        for found in self._flights if self._thorough and not self._is_settled else ():
+        for found in self._flights if not self._is_settled else ():
             self._keep(found)
         return self._best.flight
 
@@ -63,7 +62,7 @@ class Search:
 
     def _judged(self, motion: Motion, shares: Windows, is_optimal: bool = False) -> _Found:
         used = shares if len(shares.node) == len(self._nodes) else shares.used()
-        flight = judged(self._line, motion, self._nodes, used, due_s(used, motion))
+        flight = judged(self._line, motion, self._nodes, used)
         self._is_settled |= is_optimal and not flight.missed_s
         return _Found(flight, shares, sum(flight.missed_s.values()))
 
@@ -71,10 +70,7 @@ class Search:
         line, is_plain = self._line, rows.is_plain()
         guide = guide_for(line, spread(rows))
         if line.is_uniform and not self._ramped and len(rows.node) == len(self._nodes):
-            if self._thorough or is_plain or (rows.end_m - rows.start_m < 1e-3).any():
-                yield self._judged(guide, rows, is_optimal=True)  # it is the optimum of an easier problem
-            else:
-                yield self._judged(hasty(line, rows, guide), rows)
+            yield self._judged(guide, rows, is_optimal=True)  # it is the optimum of an easier problem
         tried: set[tuple[int, ...]] = set()
 
         def solved(candidates: Iterator[Order]) -> Iterator[_Found]:
@@ -94,7 +90,7 @@ class Search:
         if self._ramped and best.missed_s:  # in case the optimiser did not settle
             padded = spread(rows._replace(transfer_s=rows.transfer_s + rows.compute_s))
             yield self._judged(cautious(line, rows, guide_for(line, padded)), spread(rows))
-        elif self._thorough:
+        else:
             swaps = min(_SWAP_ROWS // max(len(rows.node), 1), _MOST_SWAPS) // (4 if self._ramped else 1)
             yield from _descent(
                 best, lambda at: solved(orders_near(line, at.shares, at.flight.motion)), swaps

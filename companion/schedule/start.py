@@ -3,7 +3,7 @@
 import numpy as np
 
 from companion.model.power import Floats
-from companion.schedule.motion import Motion, ratio
+from companion.schedule.motion import Motion, ratio, running_sum
 from companion.schedule.ramps import Ramps
 
 
@@ -26,7 +26,7 @@ def ramped_start(ramps: Ramps, spent_s: Floats) -> tuple[Floats, Floats]:
     """
     cells = ramps.cells
     squares, swing = ratio(cells.lengths_m, spent_s) ** 2, 2 * cells.accel_mps2 * cells.lengths_m
-    climb = np.append(0.0, np.cumsum(swing))
+    climb = running_sum(swing)
     outside = _under(np.minimum(np.append(np.inf, squares), np.append(squares, np.inf)), climb)
     within = -_under(-np.maximum(np.append(0.0, squares), np.append(squares, 0.0)), climb)
     wanted_mps = np.sqrt(np.maximum(outside + within, 0.0) / 2) - np.append(

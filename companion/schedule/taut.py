@@ -1,5 +1,7 @@
 """The taut string through a corridor: the core of Looking before Crossing and of Offspeeding."""
 
+import math
+
 import numpy as np
 
 from companion.model.power import Floats
@@ -7,10 +9,13 @@ from companion.schedule.legs import Ints
 from companion.schedule.motion import Timing
 
 _WINDOW = 8192  # doors solved at once: keeps the work linear and in the cache
+_FEW = 128  # doors: up to here a plain loop costs less than numpy's calls
 
 
 def taut_string(at: Floats, lower: Floats, upper: Floats) -> Floats:
     """The shortest path through doors at increasing `at`, from lower[0] to lower[-1]: its height at each."""
+    if len(at) <= _FEW:
+        return np.interp(at, *_funnel(at.tolist(), lower.tolist(), upper.tolist()))
     height = lower.copy()
     first, size = 0, _WINDOW
     while True:
@@ -31,6 +36,36 @@ def taut_string(at: Floats, lower: Floats, upper: Floats) -> Floats:
         if done.stop == len(at):
             return height
         first, size = done.stop - 1, _WINDOW
+
+
+def _funnel(at: list[float], lower: list[float], upper: list[float]) -> tuple[list[float], list[float]]:
+    """Where the string bends, and its height there.
+
+    The view narrows door by door, as in the paper. When it closes, the string bends at the jamb that hid the
+    door, and the look starts again from there.
+    """
+    upper[-1], here, bends, heights = lower[-1], 0, [at[0]], [lower[0]]
+    while here < len(at) - 1:
+        x, y, floor, ceiling = bends[-1], heights[-1], -math.inf, math.inf
+        low_door = high_door = here
+        for door in range(here + 1, len(at)):
+            run = at[door] - x or 1e-300  # rounding can put two doors in one place
+            low, high = (lower[door] - y) / run, (upper[door] - y) / run
+            if low > ceiling:
+                here, y = high_door, upper[high_door]
+                break
+            if high < floor:
+                here, y = low_door, lower[low_door]
+                break
+            if low >= floor:
+                floor, low_door = low, door
+            if high <= ceiling:
+                ceiling, high_door = high, door
+        else:
+            here, y = door, lower[door]
+        bends.append(at[here])
+        heights.append(y)
+    return bends, heights
 
 
 def _bends(at: Floats, start: float, lower: Floats, upper: Floats) -> tuple[Ints, Floats]:

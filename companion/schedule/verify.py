@@ -1,13 +1,16 @@
 """A last check of a finished plan against what was asked, sharing no decision with the schedulers."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain, repeat
+from operator import itemgetter
 
 import numpy as np
 
 from companion.model.node import Node
 from companion.model.plan import Plan
 from companion.schedule.line import Line
-from companion.schedule.motion import Motion, loitering
+from companion.schedule.motion import Motion, loitering, sums
+from companion.schedule.windows import windows_of
 
 _SLACK = 1e-4  # seconds, metres and m/s
 _RANGE_SLACK_M = 1e-3
@@ -15,10 +18,11 @@ _RANGE_SLACK_M = 1e-3
 
 def faults(line: Line, nodes: Sequence[Node], plan: Plan) -> Iterator[str]:
     """Every kind of rule that the plan breaks."""
-    motion = Motion(*(np.array(column) for column in zip(*plan.profile, strict=True)))
+    motion = Motion(*np.fromiter(chain.from_iterable(plan.profile), float).reshape(-1, 3).T.copy())
     yield from _motion_faults(line, motion)
-    unserved = {miss.node for miss in plan.unserved}
-    yield from _radio_faults([node for node in nodes if node.id not in unserved], plan, motion)
+    if unserved := {miss.node for miss in plan.unserved}:
+        nodes = [node for node in nodes if node.id not in unserved]
+    yield from _radio_faults(nodes, plan, motion)
 
 
 def _motion_faults(line: Line, motion: Motion) -> Iterator[str]:
@@ -53,28 +57,28 @@ def _motion_faults(line: Line, motion: Motion) -> Iterator[str]:
 
 
 def _radio_faults(nodes: Sequence[Node], plan: Plan, motion: Motion) -> Iterator[str]:
-    names = [slot.node for slot in plan.slots]
-    start_s, end_s = np.array([slot[1:] for slot in plan.slots], float).reshape(-1, 2).T
+    rows, index = windows_of(nodes), {node.id: k for k, node in enumerate(nodes)}
+    owner = np.fromiter(map(index.get, map(itemgetter(0), plan.slots), repeat(-1)), np.intp)
+    start_s, end_s = (np.fromiter(map(itemgetter(column), plan.slots), float) for column in (1, 2))
     if np.any(start_s[1:] < end_s[:-1] - _SLACK) or np.any(end_s < start_s):
         yield "two nodes send at once"
-    by_id, last = {node.id: node for node in nodes}, {name: k for k, name in enumerate(names)}
-    done_s = end_s + [
-        by_id[name].compute_s if name in by_id and last[name] == k else 0 for k, name in enumerate(names)
-    ]
-    sent_s = dict.fromkeys(by_id, 0.0)
-    columns = (end_s - start_s, done_s, motion.position_at(start_s), motion.position_at(done_s))
-    for name, lasts_s, until_s, from_m, to_m in zip(
-        names, *(column.tolist() for column in columns), strict=True
+    owner, start_s, end_s = owner[owner >= 0], start_s[owner >= 0], end_s[owner >= 0]
+    slot, last = np.arange(len(owner)), np.zeros(len(nodes), np.intp)
+    np.maximum.at(last, owner, slot)
+    counts = np.bincount(rows.node, minlength=len(nodes))
+    first = counts.cumsum() - counts
+    done_s = end_s + rows.compute_s[first[owner]] * (last[owner] == slot)
+    # Each slot is held against every stretch of its node.
+    pair = slot.repeat(counts[owner])
+    row = first[owner[pair]] + np.arange(len(pair)) - (counts[owner].cumsum() - counts[owner])[pair]
+    inside = rows.start_m[row] - _RANGE_SLACK_M <= motion.position_at(start_s)[pair]
+    inside &= motion.position_at(done_s)[pair] <= rows.end_m[row] + _RANGE_SLACK_M
+    sent_s = sums(owner, end_s - start_s, len(nodes))
+    for fault, wronged in (
+        ("is served out of range", owner[np.bincount(pair[inside], minlength=len(slot)) == 0]),
+        ("misses its deadline", owner[done_s > rows.deadline_s[first[owner]] + _SLACK]),
+        ("gets too little time", np.flatnonzero(sent_s < rows.transfer_s[first] - _SLACK)),
+        ("is served after the flight", owner[done_s > motion.t_s[-1] + _SLACK]),
     ):
-        if not (node := by_id.get(name)):
-            continue
-        sent_s[name] += lasts_s
-        if not any(a - _RANGE_SLACK_M <= from_m and to_m <= b + _RANGE_SLACK_M for a, b in node.stretches):
-            yield f"{name!r} is served out of range"
-        if node.deadline_s is not None and until_s > node.deadline_s + _SLACK:
-            yield f"{name!r} misses its deadline"
-    yield from (
-        f"{node.id!r} gets too little time" for node in nodes if sent_s[node.id] < node.transfer_s - _SLACK
-    )
-    if np.any(done_s > motion.t_s[-1] + _SLACK):
-        yield "a node is served after the flight"
+        if len(wronged):
+            yield f"{nodes[wronged[0]].id!r} {fault}"
