@@ -20,6 +20,7 @@ from companion.schedule.windows import Passes, Windows
 _FIRST_GRACE = 0.25  # of a node's mean time
 _GRACES = 5
 _BALANCINGS = 8
+_REORDERINGS = 4
 _LEAST_SHARE = 0.02  # of a node's transfer, for a stretch to be used at all
 
 
@@ -52,11 +53,28 @@ def _flights(line: Line, nodes: Sequence[Node]) -> Iterator[Flight]:
             yield judged(line, guide, nodes, shared)
         passes = shared.passes(guide)
         if (corridor := Corridor(line, shared, _like_the_guide(line, shared, passes))).can_be_in_time:
-            yield judged(line, stepped(line, corridor.timing(passes)), nodes, corridor.sent)
+            yield _flown(line, nodes, corridor, passes)
         for service in _extremes(line, rows):
             if (corridor := Corridor(line, rows, service.turns)).can_be_in_time:
-                yield judged(line, stepped(line, corridor.timing(rows.passes(guide))), nodes, corridor.sent)
+                yield _flown(line, nodes, corridor, rows.passes(guide))
         yield judged(line, guide if line.can_stop else slowest(line), nodes, rows)
+        if not line.can_stop and rows.has_deadlines():
+            yield from _from_the_slowest(line, nodes, rows)
+
+
+def _flown(line: Line, nodes: Sequence[Node], corridor: Corridor, guide: Passes) -> Flight:
+    return judged(line, stepped(line, corridor.timing(guide)), nodes, corridor.sent)
+
+
+def _from_the_slowest(line: Line, nodes: Sequence[Node], rows: Windows) -> Iterator[Flight]:
+    """An aircraft that cannot wait needs turns that suit its flight, so each flight gives the next's."""
+    last, motion = latest(rows, rows.passes(fastest(line))), slowest(line)
+    for _ in range(_REORDERINGS):
+        passes = rows.passes(motion)
+        turns = serve(rows, passes, wait=True, latest=last.passes).turns
+        flight = _flown(line, nodes, Corridor(line, rows, turns), passes)
+        yield flight
+        motion = flight.motion
 
 
 def _like_the_guide(line: Line, rows: Windows, guide: Passes) -> Turns:

@@ -67,6 +67,14 @@ def test_it_meets_all_deadlines_that_can_be_met(seed):
     assert not result.unserved
 
 
+@pytest.mark.parametrize("seed", [62, 68, 85, 137, 145])
+def test_a_fixed_wing_gets_turns_that_suit_its_least_speed(seed):
+    scenario, _ = witnessed(seed, PLANE, 3 + seed % 25, slack_s=1.0)
+    result = replan(PLANE, scenario.nodes, 0.0, scenario.length_m, 0.0)
+    referee(scenario, result)
+    assert not result.unserved
+
+
 @pytest.mark.parametrize("policy", POLICIES)
 def test_a_senseless_node_or_wind_is_reported_and_the_rest_is_planned(policy):
     known = [node("nan", 0, 50, math.nan), node("passed", 0, 50, 1.0), node("good", 120, 160, 10.0)]
