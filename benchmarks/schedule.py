@@ -43,7 +43,7 @@ def against_the_solver() -> bool:
         arrays = partial(plan_arrays, INSTANT_HEXACOPTER, *columns)
         for call, work in (("plan_arrays", arrays), ("plan", partial(plan, columns.scenario()))):
             ours_s, gap = least_s(work, 7), work().energy_j / theirs_j - 1
-            met &= abs(gap) < 1e-6 and (call == "plan" or theirs_s >= target * ours_s)
+            met &= abs(gap) < 1e-6 and theirs_s >= target * ours_s
             figures = f"{1e3 * ours_s:.1f}", f"{1e3 * theirs_s:.0f}", f"{theirs_s / ours_s:.0f}", f"{gap:.0e}"
             rows.append((name, call, *figures))
     print_table(["10,000 nodes", "call", "ms", "solver ms", "times as fast", "energy gap"], rows)
@@ -110,8 +110,7 @@ def on_board() -> bool:
             fields = [known_nodes(seed, nested, demands) for seed in range(300)]
             works = [partial(replan, INSTANT_HEXACOPTER, nodes, 0.0, 2000.0, 0.0) for nodes in fields]
             median_ms, high_ms = 1e3 * np.percentile([least_s(work, 1) for work in works], [50, 99])
-            # The hardest kind needs the optimiser in one field of twenty. It is shown, but sets no exit code.
-            met &= high_ms < 5 or (nested and demands == "deadlines")
+            met &= high_ms < 5
             name = f"{'nested' if nested else 'aligned'}, {demands}"
             rows.append((name, f"{median_ms:.1f}", f"{high_ms:.1f}", "yes" if high_ms < 5 else "NO"))
     print_table(["replan of 50 nodes, 300 fields", "median ms", "99th percentile ms", "under 5 ms"], rows)
