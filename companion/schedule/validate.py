@@ -86,9 +86,9 @@ def check_node(node: Node) -> None:
         check_number(f"node {node.id!r}: deadline_s", node.deadline_s, 0, math.inf)
     before_m = -math.inf
     for start_m, end_m in node.stretches:
-        if math.isnan(start_m) or math.isnan(end_m):
-            raise InputError(f"node {node.id!r}: a range's start_m or end_m is NaN; give a number")
         if not before_m <= start_m <= end_m:
+            if math.isnan(start_m) or math.isnan(end_m):
+                raise InputError(f"node {node.id!r}: a range's start_m or end_m is NaN; give a number")
             raise InputError(
                 f"node {node.id!r}: the range from {start_m:g} to {end_m:g} m runs backwards or overlaps "
                 "the one before; list ranges in route order"
