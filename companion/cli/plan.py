@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from companion.cli.exports import PICTURES, write_exports
+from companion.cli.exports import PICTURES, check_paths, write_exports
 from companion.cli.options import add_algorithm_argument
 from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
 from companion.cli.plan_mission import (
@@ -72,10 +72,7 @@ def _check_plot(args: argparse.Namespace) -> None:
     """Before any long work, and before any file is written."""
     if (path := args.plot) is None:
         return
-    if path.suffix.lower() not in PICTURES:
-        raise InputError(f"--plot {path}: cannot draw this kind; end its name in {', '.join(PICTURES)}")
-    if not path.parent.is_dir() or path.is_dir():
-        raise InputError(f"--plot {path}: cannot be written; give a file in a folder that exists")
+    check_paths([path], PICTURES)
     if path.resolve() in (other.resolve() for other in args.export):
         raise InputError(f"--plot {path}: --export writes that file too; give one of them another name")
 

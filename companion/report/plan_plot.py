@@ -1,8 +1,5 @@
 """A plan as Looking before Crossing draws it: the time-distance diagram with its rooms, over the speeds."""
 
-import io
-import warnings
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -11,10 +8,10 @@ from matplotlib.figure import Figure
 from companion.model.node import Stretch
 from companion.model.plan import Plan
 from companion.model.scenario import Scenario
+from companion.report.picture import node_label, picture_bytes
 from companion.schedule.motion import Motion
 
 _MOST_LABELS = 40
-_LONGEST_LABEL = 24
 _SAMPLES = 2000
 
 
@@ -33,11 +30,7 @@ def draw_plan(scenario: Scenario, plan: Plan, algorithm: str, file_format: str) 
     for axes in (diagram, speeds):
         axes.grid(alpha=0.3)
     diagram.legend(loc="upper left")
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # an id in a script that the font lacks
-        figure.savefig(image, format=file_format, dpi=120)
-    return image.getvalue()
+    return picture_bytes(figure, file_format)
 
 
 def _draw_rooms(axes: Axes, scenario: Scenario, plan: Plan, motion: Motion) -> None:
@@ -105,5 +98,6 @@ def _fill(
 
 
 def _label(axes: Axes, name: str, t_s: float, at_m: float, colour: str) -> None:
-    text = "".join(char if char.isprintable() else "?" for char in name[:_LONGEST_LABEL])
-    axes.text(t_s, at_m, f" {text}", color=colour, size=8, va="top", parse_math=False, clip_on=True)
+    axes.text(
+        t_s, at_m, f" {node_label(name)}", color=colour, size=8, va="top", parse_math=False, clip_on=True
+    )

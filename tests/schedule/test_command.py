@@ -66,7 +66,7 @@ def test_a_bare_plot_option_draws_even_an_empty_route(run):
 @pytest.mark.parametrize(
     ("words", "sections", "message"),
     [
-        (["--plot", "p.doc"], {}, "cannot draw this kind"),
+        (["--plot", "p.doc"], {}, "p.doc: cannot export this kind; end its name in one of .png"),
         (["--plot", "absent/p.png"], {}, "folder that exists"),
         (["--plot", "p.png", "--export", "p.png"], {}, "writes that file too"),
         (["--plot", "--algorithm", "eess-u"], {}, "s.json: the algorithm needs"),
