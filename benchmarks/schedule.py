@@ -16,6 +16,7 @@ from benchmarks.line_solvers import conic_aligned, conic_nested
 from benchmarks.scenarios import HEXACOPTER
 from companion.cli.output import print_table
 from companion.model.node import Node
+from companion.model.scenario import Scenario
 from companion.schedule import plan, plan_arrays, replan
 
 
@@ -92,6 +93,32 @@ def with_acceleration() -> bool:
     return met
 
 
+def leaving_out() -> bool:
+    rows, met = [], True
+    for name in ("aligned", "nested"):
+        times_s, counts = [], []
+        for seed in range(6):
+            scenario = overbooked(field(100, seed, nested=name == "nested"), priorities=1 + seed % 3)
+            began_s = time.process_time()
+            counts.append(len(plan(scenario).unserved))
+            times_s.append(time.process_time() - began_s)
+        met &= max(times_s) < 10
+        rows.append((name, f"{np.mean(counts):.0f}", f"{np.median(times_s):.1f}", f"{max(times_s):.1f}"))
+    print_table(["100 overbooked nodes at 2.5 m/s², 6 fields", "left out", "median s", "worst s"], rows)
+    return met
+
+
+def overbooked(columns: Columns, priorities: int) -> Scenario:
+    """Jobs take 0.3 s. A third of the nodes are due about a fifth sooner than on the cheapest flight."""
+    scenario = columns.scenario()
+    ends_s = {slot.node: slot.end_s for slot in plan(scenario).slots}
+    nodes = [
+        replace(node, compute_s=0.3, priority=k // 3 % priorities) for k, node in enumerate(scenario.nodes)
+    ]
+    nodes[::3] = [replace(node, deadline_s=0.8 * ends_s[node.id] + 10) for node in nodes[::3]]
+    return replace(scenario, aircraft=HEXACOPTER, nodes=nodes)
+
+
 def known_nodes(seed: int, nested: bool, demands: str) -> list[Node]:
     """Jobs take 0.3 s. A third of the nodes have a deadline, which the cheapest flight would miss by 1 %."""
     nodes = list(field(50, seed, nested=nested).scenario().nodes)
@@ -119,7 +146,7 @@ def on_board() -> bool:
 
 def main() -> int:
     results = []
-    for part in (on_board, with_acceleration, growth, against_the_solver):
+    for part in (on_board, with_acceleration, leaving_out, growth, against_the_solver):
         results.append(part())
         print("" if results[-1] else "A TARGET IS MISSED\n")
     return 0 if all(results) else 1

@@ -7,12 +7,14 @@ from companion.model.node import Node
 from companion.schedule.admit import Admission, Misses, hopeless, left_out, quick_trial
 from companion.schedule.flight import Flight
 from companion.schedule.line import Line
+from companion.schedule.motion import Motion
 from companion.schedule.ramps import snapped
 from companion.schedule.search import Search
 
 _DOUBTFUL = 3  # where a node has several stretches, the quick trial may be wrong about a few
 _READMISSIONS = 8
-_PATIENT_NODES = 150  # over all trials; after that, a trial gives up sooner
+_PATIENT_NODES = 150  # over all trials; after that, a trial has one order of turns
+_NOISE = 0.01  # of the worst miss: a failed search stops early, and leaves others slightly missed too
 
 
 def best_flight(line: Line, nodes: Sequence[Node]) -> Flight:
@@ -39,13 +41,23 @@ class _Trials:
     def search(self, nodes: Sequence[Node]) -> Search:
         names = frozenset(node.id for node in nodes)
         if names not in self._searches:
-            self._searches[names] = Search(self._line, nodes)
+            self._searches[names] = Search(self._line, nodes, self._nearest(names))
         return self._searches[names]
 
+    def _nearest(self, names: frozenset[str]) -> Motion | None:
+        """The flight for the most similar set. With ramps, its order is worth several made afresh."""
+        if not (self._line.aircraft.max_accel_mps2 and self._searches):
+            return None
+        flights = {other: search.first(patience=0) for other, search in self._searches.items()}
+        return flights[min(flights, key=lambda o: (len(o ^ names), bool(flights[o].missed_s)))].motion
+
     def misses(self, nodes: Sequence[Node]) -> Misses:
-        hurried = self._line.aircraft.max_accel_mps2 and self._tried_nodes > _PATIENT_NODES
+        is_first = not self._tried_nodes
         self._tried_nodes += len(nodes)
-        return self.search(nodes).first(patience=2 if hurried else None).missed_s
+        hurried = self._line.aircraft.max_accel_mps2 and self._tried_nodes > _PATIENT_NODES and not is_first
+        missed_s = self.search(nodes).first(patience=0 if hurried else None).missed_s
+        least_s = _NOISE * max(missed_s.values(), default=0.0)
+        return {name: by_s for name, by_s in missed_s.items() if by_s >= least_s}
 
 
 def _admitted(line: Line, nodes: list[Node], trials: _Trials) -> tuple[list[Node], list[Node]]:

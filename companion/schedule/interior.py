@@ -68,7 +68,7 @@ def minimise(program: Program, members: Ints, terms: Callable[[Floats], Terms], 
     with np.errstate(all="ignore"):
         for step in range(_MOST_STEPS):
             # A miss need not be measured finely.
-            allowed = tolerance + 1e-3 * abs(float(program.cost @ search.point))
+            allowed = tolerance + 1e-2 * abs(float(program.cost @ search.point))
             # Where the program is not convex, ever more damping ends the search's drift along flat valleys.
             damping *= 1.5 if search.gap < 30 * allowed or step > _MOST_STEPS - 50 else 1.0
             try:

@@ -1,7 +1,7 @@
 """The search among orders of radio turns, for nodes that are all to be served."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from companion.model.node import Node
@@ -36,8 +36,9 @@ class _Found(NamedTuple):
 class Search:
     """Finds a flight that serves all, and improves it only on demand. It resumes where it stopped."""
 
-    def __init__(self, line: Line, nodes: Sequence[Node]) -> None:
-        self._line, self._nodes = with_loiters(line, nodes)[0], nodes
+    def __init__(self, line: Line, nodes: Sequence[Node], like: Motion | None = None) -> None:
+        """`like` is a flight for nearly the same nodes, whose order of turns is tried first."""
+        self._line, self._nodes, self._like = with_loiters(line, nodes)[0], nodes, like
         self._ramped = bool(line.aircraft.max_accel_mps2)
         self._precision = 1e-6 if self._ramped else 2e-9
         self._is_settled = False
@@ -80,7 +81,8 @@ class Search:
                     yield self._judged(*optimise(line, rows, order, guide, self._precision), is_plain)
 
         firsts = []
-        for found in solved(orders(line, rows, guide)):
+        inherited = islice(orders_like(spread(rows), self._like), 1) if self._like else ()
+        for found in solved(chain(inherited, orders(line, rows, guide))):
             firsts.append(found)
             yield found
         best = min(firsts, key=lambda found: (found.missed_s, found.energy_j))
