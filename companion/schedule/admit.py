@@ -12,8 +12,8 @@ from companion.model.node import Node
 from companion.model.plan import Unserved
 from companion.schedule.line import Line
 from companion.schedule.loiters import with_loiters
-from companion.schedule.orders import readings
 from companion.schedule.radio import SLACK_S
+from companion.schedule.readings import readings
 from companion.schedule.rush import fastest, latest, rushes, slowest
 from companion.schedule.windows import windows_of
 

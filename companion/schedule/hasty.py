@@ -12,8 +12,9 @@ from companion.schedule.flight import Flight, judged
 from companion.schedule.line import Line
 from companion.schedule.loiters import with_loiters
 from companion.schedule.motion import ratio, stepped, sums
-from companion.schedule.orders import guide_for, readings, spread
+from companion.schedule.orders import guide_for, spread
 from companion.schedule.radio import SLACK_S, Service, Turns, serve
+from companion.schedule.readings import readings
 from companion.schedule.rush import fastest, latest, rushes, slowest
 from companion.schedule.windows import Passes, Windows
 

@@ -9,8 +9,8 @@ import numpy as np
 from companion.model.node import Node
 from companion.schedule.legs import loiter_airspeed_mps
 from companion.schedule.line import Line
-from companion.schedule.orders import readings
 from companion.schedule.radio import Service, serve
+from companion.schedule.readings import readings
 from companion.schedule.rush import slowest
 from companion.schedule.windows import Windows
 

@@ -1,20 +1,18 @@
 """Orders of radio turns that are worth optimising."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from companion.model.node import Node
 from companion.model.power import Floats
 from companion.schedule.densest import least_energy
 from companion.schedule.line import Line
 from companion.schedule.motion import Motion, conform, ratio, stepped, sums
 from companion.schedule.radio import Service, serve
-from companion.schedule.rush import fastest, rushes, slowest
-from companion.schedule.windows import Windows, windows_of
+from companion.schedule.rush import rushes, slowest
+from companion.schedule.windows import Windows
 
 
 class Order(NamedTuple):
@@ -32,36 +30,6 @@ def guide_for(line: Line, rows: Windows) -> Motion:
     if line.can_stop and line.is_uniform:
         return stepped(line, timing)
     return stepped(line, conform(line, timing), mix=line.is_uniform)
-
-
-def readings(line: Line, nodes: Sequence[Node]) -> Iterator[Windows]:
-    """The nodes on the stretches worth using; then, if it differs, with each deadline met on the first."""
-    if all(len(node.stretches) == 1 for node in nodes):
-        yield windows_of(nodes)
-        return
-    rush = fastest(line)
-    roomy = [_on_useful_stretches(line, rush, node) for node in nodes]
-    yield windows_of(roomy)
-    early = [
-        other if node.deadline_s is None else replace(node, stretches=node.stretches[:1])
-        for node, other in zip(nodes, roomy, strict=True)
-    ]
-    if early != roomy:
-        yield windows_of(early)
-
-
-def _on_useful_stretches(line: Line, rush: Motion, node: Node) -> Node:
-    stretches = list(node.stretches)
-    if len(stretches) == 1:
-        return node
-    if node.deadline_s is not None:
-        in_time = rush.arrival_s(np.array(stretches)[:, 0]) + node.compute_s < node.deadline_s
-        del stretches[max(int(in_time.sum()), 1) :]
-    stretches = [(a, b) for a, b in stretches if b > a] or stretches[:1]
-    job_m = min(node.compute_s * float(line.legs.best_mps.mean()), max(b - a for a, b in stretches))
-    while stretches[-1][1] - stretches[-1][0] < job_m:
-        stretches.pop()
-    return replace(node, stretches=tuple(stretches))
 
 
 def spread(rows: Windows) -> Windows:

@@ -9,8 +9,9 @@ from companion.schedule.flight import Flight, judged
 from companion.schedule.line import Line
 from companion.schedule.loiters import with_loiters
 from companion.schedule.motion import Motion, energy_j
-from companion.schedule.orders import Order, guide_for, orders, orders_like, orders_near, readings, spread
+from companion.schedule.orders import Order, guide_for, orders, orders_like, orders_near, spread
 from companion.schedule.program import cautious, optimise
+from companion.schedule.readings import readings
 from companion.schedule.windows import Windows
 
 _DESCENTS = 6  # orders to take from the best flight so far

@@ -75,6 +75,20 @@ def test_a_fixed_wing_gets_turns_that_suit_its_least_speed(seed):
     assert not result.unserved
 
 
+@pytest.mark.parametrize(
+    "known",
+    [
+        [Node("job", ((100, 140), (600, 700)), 2.0, compute_s=2.0)],
+        [Node("early", ((100, 160), (600, 800)), 4.0), node("only", 100, 170, 4.0)],
+    ],
+    ids=["its job fits only there", "another needs the first"],
+)
+def test_a_fixed_wing_leaves_data_to_a_later_stretch(known):
+    result = replan(PLANE, known, 0.0, 1000.0, 0.0)
+    referee(Scenario(PLANE, 1000.0, known), result)
+    assert not result.unserved
+
+
 @pytest.mark.parametrize("policy", POLICIES)
 def test_a_senseless_node_or_wind_is_reported_and_the_rest_is_planned(policy):
     known = [node("nan", 0, 50, math.nan), node("passed", 0, 50, 1.0), node("good", 120, 160, 10.0)]
