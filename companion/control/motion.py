@@ -13,6 +13,7 @@ LATENCY_S = 0.2  # from our decision to the autopilot acting on it
 _FASTER_MPS = 1.6  # beyond the position controller's usual error
 _SLIDING_FASTER_MPS = 2.56  # at the end of a hard slowdown
 _GIVE_UP_S = 1.5  # a belief that has been wrong for this long is dropped
+_PHASE_DOUBT_S = 0.5  # the real ramp may end this much before our copy
 _MAX_LEAD_M = 9.0
 _RETURN_S = 1.0
 _STILL_MPS = 0.3
@@ -97,7 +98,7 @@ class Motion:
         self._move_target(dt_s, flown_m, measured_mps, self.dynamics.accel_mps2 / self.dynamics.jerk_mps3)
         self._leg_locked_m -= max(flown_m, 0.0)
         self._deferred_m -= max(flown_m, 0.0)
-        self._begin_queued(0.0)
+        self._begin_queued(-min(self.ramp_left_s, self._past_recall_s))
         curve_mps = self.curve_mps
         self._notice_unheeded_slowdown(curve_mps, measured_mps)
         self._follow_the_aircraft(dt_s, curve_mps, measured_mps)
@@ -144,8 +145,13 @@ class Motion:
         self.phase_s, self._peak_mps = phase_s, self.measured_mps
         self._behind_s = self._early_s = 0.0
 
+    @property
+    def _past_recall_s(self) -> float:
+        """This long before its ramp is due, a queued setpoint can no longer be replaced."""
+        return LATENCY_S + _PHASE_DOUBT_S * (self.setpoint_mps > self.ramp.to_mps)
+
     def _begin_queued(self, phase_s: float) -> None:
-        ready = self.phase_s - phase_s >= self.ramp.duration_s and not self.locked_m and not self.in_doubt
+        ready = self.ramp_left_s <= -phase_s and not self.locked_m and not self.in_doubt
         if self.queued and ready and self.dynamics.jerk_mps3:
             self._begin(self.ramp.to_mps, self.setpoint_mps, phase_s)
 

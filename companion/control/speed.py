@@ -66,17 +66,21 @@ class SpeedController:
             self._search(agenda, visits, position_m, track, limits, thorough=True)
             short = self._pause_for(visits, track)
         if short and not motion.paused:
-            brake_mps = min(pause_setpoint_mps(motion, short), limits.most_mps)
-            first = [self._set(brake_mps, track, limits)] if brake_mps != motion.setpoint_mps else []
-            motion.paused = True
-            return [*first, SetPause(True)]
+            return self._set_pause(True, pause_setpoint_mps(motion, short), track, limits)
         if motion.paused and not short:
-            motion.paused = False
-            return [SetPause(False)]
+            return self._set_pause(False, motion.setpoint_mps, track, limits)
         gentle_mps = min(round(motion.curve_mps, 2), limits.most_mps)
         if motion.paused and motion.at_rest and motion.setpoint_mps < _RESUMED * gentle_mps:
             return [self._set(gentle_mps, track, limits)]  # or the resume would be as hard as the pause
         return self._due(track, limits)
+
+    def _set_pause(self, paused: bool, setpoint_mps: float, track: Track, limits: Envelope) -> list[Command]:
+        """The setpoint decides how hard a pause and a resume are, so one in doubt is settled first."""
+        motion, setpoint_mps = self.motion, min(setpoint_mps, limits.most_mps)
+        needed = motion.in_doubt or setpoint_mps != motion.setpoint_mps
+        first = [self._set(setpoint_mps, track, limits)] if needed else []
+        motion.paused = paused
+        return [*first, SetPause(paused)]
 
     def _with_cruise(self, limits: Envelope, agenda: Agenda, position_m: float, track: Track) -> Envelope:
         """A deadline may call for more than best-range speed. A small difference is not worth a command."""
