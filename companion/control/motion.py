@@ -13,7 +13,8 @@ LATENCY_S = 0.2  # from our decision to the autopilot acting on it
 _FASTER_MPS = 1.6  # beyond the position controller's usual error
 _SLIDING_FASTER_MPS = 2.56  # at the end of a hard slowdown
 _GIVE_UP_S = 1.5  # a belief that has been wrong for this long is dropped
-_PHASE_DOUBT_S = 0.5  # the real ramp may end this much before our copy
+_PHASE_DOUBT_S = 0.7  # a real ramp may end this much before or after our copy
+_RESUMING = 0.3  # from this much of a resume on, the measured speed tells the curve's
 _MAX_LEAD_M = 9.0
 _RETURN_S = 1.0
 _STILL_MPS = 0.3
@@ -70,6 +71,9 @@ class Motion:
     def command(self, speed_mps: float, deferred_m: float = 0.0) -> None:
         self.setpoint_mps, self.in_doubt = speed_mps, False
         self._deferred_m = deferred_m
+        if self.phase_s < _PHASE_DOUBT_S and self.ramp.to_mps < min(speed_mps, self.ramp.from_mps):
+            # So young a slowdown may still be waiting, in the autopilot or for a retry, and is then replaced.
+            self.ramp = Ramp(self.dynamics, self.ramp.from_mps, speed_mps)
         end_mps = max(self.ramp.least_end_mps(self.phase_s + LATENCY_S), speed_mps)
         if end_mps < self.ramp.to_mps:
             self.ramp = Ramp(self.dynamics, self.ramp.from_mps, end_mps)
@@ -98,7 +102,8 @@ class Motion:
         self._move_target(dt_s, flown_m, measured_mps, self.dynamics.accel_mps2 / self.dynamics.jerk_mps3)
         self._leg_locked_m -= max(flown_m, 0.0)
         self._deferred_m -= max(flown_m, 0.0)
-        self._begin_queued(-min(self.ramp_left_s, self._past_recall_s))
+        rise_is_next = self.setpoint_mps > self.ramp.to_mps  # it may be too late to replace that
+        self._begin_queued(-min(self.ramp_left_s, _PHASE_DOUBT_S) * rise_is_next)
         curve_mps = self.curve_mps
         self._notice_unheeded_slowdown(curve_mps, measured_mps)
         self._follow_the_aircraft(dt_s, curve_mps, measured_mps)
@@ -145,11 +150,6 @@ class Motion:
         self.phase_s, self._peak_mps = phase_s, self.measured_mps
         self._behind_s = self._early_s = 0.0
 
-    @property
-    def _past_recall_s(self) -> float:
-        """This long before its ramp is due, a queued setpoint can no longer be replaced."""
-        return LATENCY_S + _PHASE_DOUBT_S * (self.setpoint_mps > self.ramp.to_mps)
-
     def _begin_queued(self, phase_s: float) -> None:
         ready = self.ramp_left_s <= -phase_s and not self.locked_m and not self.in_doubt
         if self.queued and ready and self.dynamics.jerk_mps3:
@@ -165,8 +165,10 @@ class Motion:
 
     def _follow_the_aircraft(self, dt_s: float, curve_mps: float, measured_mps: float) -> None:
         sliding = self.setpoint_mps < _CREEP_MPS and curve_mps < self.ramp.from_mps / 2
-        if measured_mps > curve_mps + (_SLIDING_FASTER_MPS if sliding else _FASTER_MPS):
-            self._catch_up(dt_s)
+        resuming = not self.paused and self._pace.accel_mps2 > 0 and self.scale > _RESUMING
+        scale = self.scale if resuming else 1.0
+        if measured_mps > curve_mps * scale + (_SLIDING_FASTER_MPS if sliding else _FASTER_MPS):
+            self._catch_up(dt_s, scale)
         elif not self.ramp_left_s or not self.scale:
             self._behind_s = 0.0
             target_mps = curve_mps * self.scale
@@ -181,9 +183,9 @@ class Motion:
             self._begin(self.setpoint_mps)
             self.lead_m, self._leg_locked_m, self._deferred_m, self._keeping_up = 0.0, 0.0, 0.0, 1.0
 
-    def _catch_up(self, dt_s: float) -> None:
+    def _catch_up(self, dt_s: float, scale: float) -> None:
         self.lead_m = min(self.lead_m, 2.0)
-        ramp, speed_mps = self.ramp, self.measured_mps - _FASTER_MPS
+        ramp, speed_mps = self.ramp, (self.measured_mps - _FASTER_MPS) / scale
         rising = ramp.to_mps > ramp.from_mps
         if self.ramp_left_s and speed_mps <= max(ramp.from_mps, ramp.to_mps):
             phase_s = ramp.phase_at_speed_s(speed_mps)
@@ -192,8 +194,8 @@ class Motion:
         else:
             self._behind_s += dt_s * math.ceil(speed_mps - self.curve_mps)
         if self._behind_s > _GIVE_UP_S:
-            self._begin(self.measured_mps)
-            self.setpoint_mps, self.in_doubt = self.measured_mps, True
+            self.setpoint_mps, self.in_doubt = self.measured_mps / scale, True
+            self._begin(self.setpoint_mps)
 
 
 def pause_distance_m(dynamics: Dynamics, speed_mps: float) -> float:
