@@ -13,7 +13,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from companion.cli.output import print_table
+from companion.cli.common.output import print_table
 from companion.collect import wire
 from companion.collect.collector import Collector, CollectSettings
 from companion.collect.tasks import run_together

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from companion.cli.output import print_table
+from companion.cli.common.output import print_table
 from companion.field.tour.etso import PUBLISHED, initial_trajectory, published_tour
 from companion.model.aircraft import Aircraft
 from companion.model.node import FieldNode

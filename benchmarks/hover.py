@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from companion.cli.output import print_table
+from companion.cli.common.output import print_table
 from companion.field.hover.planner import plan_hover
 from companion.field.hover.problem import HoverProblem, Task
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from benchmarks.line_fields import equal_ranges, scattered, shared_route
-from companion.cli.output import print_table
+from companion.cli.common.output import print_table
 from companion.model.power import Floats
 from companion.model.scenario import Scenario
 from companion.schedule import plan

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from companion.cli.output import print_table
+from companion.cli.common.output import print_table
 from hw.autopilot.link import AutopilotLink, LinkSettings
 from hw.mission import Command, MissionItem
 from sitl.aircraft import AircraftSetup, threaded_aircraft

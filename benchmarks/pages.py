@@ -21,7 +21,7 @@ from companion.formats.record import Record
 from companion.report.flight import review_flight, write_report
 from companion.service.config import StatusSection
 from companion.service.status_page import StatusPage
-from tests.pages.made_up import field, mid_flight, node, status_of
+from tests.report.made_up import field, mid_flight, node, status_of
 
 TRIAL_S, TICK_S = 4.0, 0.005
 GET = b"GET / HTTP/1.1\r\n\r\n"

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.line_fields import INSTANT_HEXACOPTER, Columns, scattered
 from benchmarks.line_solvers import conic_aligned, conic_nested
 from benchmarks.scenarios import HEXACOPTER
-from companion.cli.output import print_table
+from companion.cli.common.output import print_table
 from companion.model.node import Node
 from companion.model.scenario import Scenario
 from companion.schedule import plan, plan_arrays, replan

@@ -9,7 +9,7 @@ import time
 from sitl.ardupilot import find_binary
 from sitl.autopilot.copter import Copter
 from sitl.interface import AircraftSetup
-from tests.sim import trials
+from tests.sitl import trials
 
 
 def row(name, cells):

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.etso import etso_field
-from companion.cli.output import print_table
+from companion.cli.common.output import print_table
 from companion.field.tour import Tour, plan_tour
 from companion.field.tour.etso import initial_trajectory, published_tour
 from companion.field.tour.path import as_line

@@ -1,1 +1,1 @@
-"""Arguments and printing: one file a command, imported only when called."""
+"""The command line. A command is imported only when it is called, so each starts quickly."""

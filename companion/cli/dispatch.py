@@ -10,7 +10,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 
-from companion.cli.output import EXIT_BAD_INPUT, EXIT_DONE, EXIT_INTERRUPTED, printable
+from companion.cli.common.output import EXIT_BAD_INPUT, EXIT_DONE, EXIT_INTERRUPTED, printable
 from companion.errors import InputError
 
 _GROUND_MODULES = {"scipy", "cvxpy", "clarabel", "matplotlib", "pyulog"}

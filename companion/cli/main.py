@@ -26,4 +26,6 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return dispatch("companion", "companion.cli", COMMANDS, "companion plan examples/line.json", argv)
+    return dispatch(
+        "companion", "companion.cli.commands", COMMANDS, "companion plan examples/line.json", argv
+    )

@@ -14,8 +14,8 @@ from typing import Any, get_args
 
 from tqdm import tqdm
 
-from companion.cli.options import wind_option
-from companion.cli.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
+from companion.cli.common.options import wind_option
+from companion.cli.common.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
 from companion.control.settings import Policy, Tracking
 from companion.errors import InputError
 from companion.formats.files import write_whole

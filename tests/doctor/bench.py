@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 from companion.cli.main import main
 from companion.doctor.examine import examine
 from companion.service.config import read_config
-from tests.link.scripted import COPTER, Wire
+from tests.hw.scripted import COPTER, Wire
 
 SOUND = COPTER | {
     "TUNE": 0,

@@ -3,7 +3,7 @@ import socket
 import pytest
 
 from tests.doctor.bench import Bench
-from tests.sim.conftest import copter, plane  # noqa: F401
+from tests.sitl.conftest import copter, plane  # noqa: F401
 
 
 @pytest.fixture

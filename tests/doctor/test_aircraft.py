@@ -12,9 +12,9 @@ from companion.doctor.parameters import top_speed_mps
 from companion.service import survey
 from sitl.broker import embedded_broker
 from tests.doctor.bench import SOUND, says
-from tests.link.scripted import Scripted
-from tests.link.simulated import on_the_ground
-from tests.link.watch import in_loop
+from tests.hw.scripted import Scripted
+from tests.hw.simulated import on_the_ground
+from tests.hw.watch import in_loop
 
 READING = {"HEARTBEAT", "PARAM_REQUEST_READ", "MISSION_REQUEST_LIST", "MISSION_REQUEST_INT", "MISSION_ACK"}
 

@@ -18,8 +18,8 @@ from hw.autopilot.mission_reader import MAX_ITEMS
 from hw.autopilot.state import LinkView, Vehicle
 from hw.mission import Command, MissionItem
 from tests.doctor.bench import SOUND, says
-from tests.link.scripted import Scripted, mav, mission
-from tests.link.watch import in_loop
+from tests.hw.scripted import Scripted, mav, mission
+from tests.hw.watch import in_loop
 
 COPTER = Vehicle("ArduCopter 4.6.2", False, 10, 0.1, None, 2.5, 1, True)
 PLANE = Vehicle("ArduPlane 4.6.2", True, 18, 12, 25, 0.7, None, False)

@@ -28,8 +28,8 @@ from sitl.broker import Mosquitto, find_mosquitto
 from sitl.i2c.rig import Rig
 from tests.doctor.bench import Bench, says
 from tests.doctor.test_link import COPTER
-from tests.link.scripted import Scripted
-from tests.link.watch import in_loop
+from tests.hw.scripted import Scripted
+from tests.hw.watch import in_loop
 
 KEY = "ab" * 32
 

@@ -18,8 +18,8 @@ def session(tmp_path, monkeypatch, command):
     config.write_text(CONFIG)
     rig = Rig(SensorSection(source="ads1115"))
     rig.clock.reach(math.inf)
-    monkeypatch.setattr("companion.cli.calibrate.SystemBus", lambda number: rig.bus)
-    monkeypatch.setattr("companion.cli.calibrate.SystemClock", lambda: rig.clock)
+    monkeypatch.setattr("companion.cli.commands.calibrate.SystemBus", lambda number: rig.bus)
+    monkeypatch.setattr("companion.cli.commands.calibrate.SystemClock", lambda: rig.clock)
 
     def run(*answers):
         waiting = iter(answers)

@@ -5,7 +5,7 @@ import pytest
 from sitl.broker import find_mosquitto
 from tests.service.flight import HOLDING, SLOWING, Flight
 from tests.service.wire import PAUSE
-from tests.sim.conftest import copter, plane  # noqa: F401 (fixtures)
+from tests.sitl.conftest import copter, plane  # noqa: F401 (fixtures)
 
 
 @pytest.fixture

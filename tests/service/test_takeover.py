@@ -8,7 +8,7 @@ from companion.model.node import Node
 from sitl.mavlink import Codec, command_message
 from tests.service.flight import AIRCRAFT, CRUISE_MPS, OWN_MPS, RETURN, SLOWING, waypoint
 from tests.service.wire import PAUSE, SPEED
-from tests.sim.dronekit_operator import set_mode_with_dronekit
+from tests.sitl.dronekit_operator import set_mode_with_dronekit
 
 
 def test_a_mode_change_ends_all_commands_and_auto_brings_them_back(held, copter):

@@ -1,0 +1,79 @@
+"""`companion init`: creates the config, an aircraft file and the node keys."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from companion.cli.common.output import EXIT_DONE, print_json, printable
+from companion.collect.keys import add_keys
+from companion.collect.wire import check_id
+from companion.errors import InputError
+from companion.formats.aircraft import write_aircraft
+from companion.formats.files import write_whole
+from companion.service.config import Config, read_config
+from companion.service.template import STARTER_AIRCRAFT, config_text
+from hw.autopilot.settings import parse_url
+
+EXAMPLE = "companion init --config companion.toml --url /dev/serial0 --node well-1 --node well-2"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--config", type=Path, required=True, metavar="FILE", help="nothing that exists is overwritten")
+    add("--url", default="/dev/serial0", help="the autopilot's address (default: %(default)s)")
+    add("--state-dir", metavar="DIR", default="state", help="from the config's folder (default: %(default)s)")
+    add("--broker-user", metavar="NAME")
+    add("--broker-password-file", metavar="FILE", help="from the config's folder")
+    add("--node", action="append", default=[], metavar="ID", help="gets a key; may be repeated")
+
+
+def run(args: argparse.Namespace) -> int:
+    _check(args)
+    is_new = not args.config.exists()
+    if is_new:
+        args.config.parent.mkdir(parents=True, exist_ok=True)
+        text = config_text(args.state_dir, args.url, args.broker_user, args.broker_password_file)
+        write_whole(args.config, text)
+    config = read_config(args.config)
+    created = [config.path] * is_new + _create_files(config, args.node)
+    if args.json:
+        print_json({"created": [str(path) for path in created], "nodes": args.node})
+        return EXIT_DONE
+    if not is_new:
+        print(f"Kept {config.path} as it is; to change a setting, edit it.")
+    for path in created:
+        print(f"Created {path}")
+    if args.node and config.file.nodes.keys_file:
+        keys = shlex.quote(str(config.resolve(config.file.nodes.keys_file)))
+        print(f"These have a key: {printable(', '.join(args.node))}")
+        print(f"For the copy that goes on a node: companion keys {keys} NODE --out NODE.json")
+    print(f"Next: companion doctor --config {shlex.quote(str(args.config))}")
+    return EXIT_DONE
+
+
+def _check(args: argparse.Namespace) -> None:
+    try:
+        parse_url(args.url)
+    except ValueError as error:
+        raise InputError(f"--url: {error}") from None
+    for node in args.node:
+        check_id(node)
+    for text in (args.state_dir, args.broker_user, args.broker_password_file):
+        if text is not None and not (text and text.isprintable()):
+            raise InputError(f"{text!r} cannot stand in a config; give plain text")
+    if args.broker_password_file and not args.broker_user:
+        raise InputError("a broker password needs a username; give --broker-user too")
+
+
+def _create_files(config: Config, nodes: list[str]) -> list[Path]:
+    created, keys_file = [], config.file.nodes.keys_file
+    if nodes and not keys_file:
+        raise InputError(f"{config.path}: it runs without keys, so --node has no use; set keys_file in it")
+    if not (aircraft := config.resolve(config.file.aircraft)).exists():
+        write_aircraft(aircraft, STARTER_AIRCRAFT)
+        created.append(aircraft)
+    if keys_file:
+        keys = config.resolve(keys_file)
+        created += [] if keys.exists() else [keys]
+        add_keys(keys, nodes)
+    return created

@@ -1,0 +1,1 @@
+from tests.sitl.conftest import copter, plane  # noqa: F401

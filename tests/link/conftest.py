@@ -1,1 +1,0 @@
-from tests.sim.conftest import copter, plane  # noqa: F401
