@@ -23,6 +23,7 @@ class ControlSettings:
     node_limit_s: float = 300.0
     flight_limit_s: float = 1200.0
     silence_s: float = 10.0
+    exceed_autopilot_speed: bool = True
 
     @property
     def radial_margin_m(self) -> float:

@@ -21,7 +21,7 @@ from companion.schedule.validate import check_aircraft
 from hw.autopilot.settings import LinkSettings
 from hw.mqtt import BrokerSettings
 
-CONFIG_VERSION = 1
+CONFIG_VERSION = 2
 INSTALLED_CONFIG = Path("/etc/uav-companion/companion.toml")
 STORE_NAME, LOCK_NAME = "data.sqlite", "lock"  # in the state folder
 _Port = Annotated[int, Meta(ge=1, le=65535)]
@@ -62,6 +62,8 @@ class ControlSection(Section, frozen=True):
     policy: Policy = ControlSettings.policy
     tracking: Tracking = ControlSettings.tracking
     allow_pause: bool = ControlSettings.allow_pause
+    exceed_autopilot_speed: bool | None = None  # None: as the config's version has it
+    accept_no_watchdog: bool = False
     notice_m: NotNegative = ControlSettings.notice_m
     shortest_range_m: NotNegative = ControlSettings.shortest_range_m
     margin_m: Annotated[float, Meta(ge=0, le=50)] = ControlSettings.margin_m
@@ -92,7 +94,7 @@ class ConfigFile(Section, frozen=True):
     autopilot: AutopilotSection
     aircraft: _Path
     state_dir: _Path
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     name: str = "aircraft"
     broker: BrokerSection = BrokerSection()
     nodes: NodesSection = NodesSection()
@@ -131,6 +133,12 @@ class Config:
         return self.state_dir / "override.json"
 
     @property
+    def exceeds_autopilot_speed(self) -> bool:
+        """Version 1 had no such key and flew at the cheapest speed, so its configs still do."""
+        chosen = self.file.control.exceed_autopilot_speed
+        return self.file.version == 1 if chosen is None else chosen
+
+    @property
     def input_paths(self) -> list[Path]:
         """The config, and each file that it names."""
         file, broker = self.file, self.file.broker
@@ -167,6 +175,8 @@ class Config:
             raise InputError(f"{path}: {error}") from None
         choices = structs.asdict(self.file.control)
         wind = Wind(choices.pop("wind_mps"), choices.pop("wind_from_deg"))
+        choices["exceed_autopilot_speed"] = self.exceeds_autopilot_speed
+        del choices["accept_no_watchdog"]  # only the doctor reads it
         return ControlSettings(aircraft, wind, **choices)
 
     def _secret(self, name: str) -> str:

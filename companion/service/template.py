@@ -14,7 +14,7 @@ STARTER_AIRCRAFT = Aircraft(
 _TEXT = """\
 # uav-companion. Paths count from this file's folder. A commented value is the default, or an example.
 # Every key is in docs/config.md. After a change, restart the service and run `companion doctor`.
-version = 1
+version = 2
 name = "aircraft"             # in the status topic; give each aircraft of a fleet its own
 aircraft = "aircraft.json"    # power curve and limits; `companion fit` makes one for your aircraft
 state_dir = $state_dir
@@ -40,6 +40,8 @@ keys_file = "keys.json"       # add nodes with `companion keys`
 
 [control]
 advisory = true               # plan and record, but command nothing; set to false after a first flight
+exceed_autopilot_speed = false    # true: may fly faster than WPNAV_SPEED or AIRSPEED_CRUISE
+# accept_no_watchdog = false  # true: command without the watchdog script; see docs/safety.md for the risk
 # policy = "default"          # or a paper's: "lbc-online", "eds"
 # notice_m = 50               # the least distance from first hearing a node to its data range
 # margin_m = 1.5              # kept from each end of a range

@@ -47,7 +47,7 @@ def config(tmp_path):
         ("advisory = false", '[jobs]\nhandler = "sumary"', "give summary"),
         ('state_dir = "state"', "", "state_dir"),
         ('state_dir = "state"', 'state_dir = "aircraft.json"', "state_dir"),
-        ('state_dir = "state"', 'state_dir = "state"\nversion = 2', "upgrade"),
+        ('state_dir = "state"', 'state_dir = "state"\nversion = 3', "upgrade"),
         ('state_dir = "state"', 'state_dir = "state"\nname = ""', "name"),
         ('state_dir = "state"', 'state_dir = "a\\u0000b"', "state_dir"),
         ('"aircraft.json"', '"absent.json"', "absent.json"),
