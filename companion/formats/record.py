@@ -4,25 +4,51 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import msgspec
 
+from companion.control import messages
 from companion.control.messages import Action, Event
 from companion.control.settings import ControlSettings
 from companion.errors import InputError
 from companion.formats.aircraft import AircraftSection, power_document
 from companion.formats.schema import convert
 from companion.model.aircraft import Wind
+from companion.model.node import NodeReport
+from hw.autopilot import state
 
 RECORD_NAME = "events.jsonl"
 TLOG_NAME = "flight.tlog"  # beside it
-RECORD_VERSION = 1
+RECORD_VERSION = 2  # version 1 is a subset: it has fewer tags, and fewer fields with defaults
 _MAX_LINE_BYTES = 32 * 2**20
-_KINDS = {
-    direction: {kind.__name__: kind for kind in get_args(union)}
-    for direction, union in (("in", Event), ("out", Action))
+# The tags are stored in users' records. A class may be renamed, but never its tag or its fields.
+_KINDS: dict[str, dict[str, type]] = {
+    "in": {
+        "Vehicle": state.Vehicle,
+        "Status": state.Status,
+        "Fix": state.Fix,
+        "Mission": state.Mission,
+        "LinkState": state.LinkState,
+        "Rebooted": state.Rebooted,
+        "ForeignCommand": state.ForeignCommand,
+        "NodeReport": NodeReport,
+        "Expected": messages.Expected,
+        "Answer": messages.Answer,
+        "Silence": messages.Silence,
+        "Receiver": messages.Receiver,
+        "Memory": messages.Memory,
+        "Stop": messages.Stop,
+    },
+    "out": {
+        "SetSpeed": messages.SetSpeed,
+        "RestoreSpeed": messages.RestoreSpeed,
+        "SetPause": messages.SetPause,
+        "Say": messages.Say,
+        "Note": messages.Note,
+    },
 }
+_TAGS = {kind: tag for kinds in _KINDS.values() for tag, kind in kinds.items()}
 
 
 @dataclass(frozen=True)
@@ -40,7 +66,7 @@ def header_line(settings: ControlSettings, utc_s: float) -> bytes:
 
 def entry_line(entry: Entry) -> bytes:
     direction = "in" if entry.is_input else "out"
-    line = {"t_s": round(entry.time_s, 3), direction: type(entry.message).__name__, "is": entry.message}
+    line = {"t_s": round(entry.time_s, 3), direction: _TAGS[type(entry.message)], "is": entry.message}
     # The standard encoder keeps the NaN that ArduPilot puts in some mission parameters.
     return json.dumps(msgspec.to_builtins(line), separators=(",", ":")).encode() + b"\n"
 
@@ -77,7 +103,7 @@ class Record:
                 line = _parse(raw)
                 direction = "in" if "in" in line else "out"
                 try:
-                    message = msgspec.convert(line["is"], _KINDS[direction][line[direction]])
+                    message: Event | Action = msgspec.convert(line["is"], _KINDS[direction][line[direction]])
                     yield Entry(float(line["t_s"]), message, direction == "in")
                 except (KeyError, TypeError, ValueError, msgspec.ValidationError):
                     self.damaged_lines += 1
