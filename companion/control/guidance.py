@@ -79,7 +79,7 @@ class Guidance:
 
     @property
     def _track(self) -> Track:
-        return Track(self._progress.leg.end_m - self._progress.position_m, self._drift_mps)
+        return Track(self._progress.item_end_m - self._progress.position_m, self._drift_mps)
 
     def advance(self, fix: Fix, progress: Progress) -> None:
         dt_s, before = fix.time_s - self._fix.time_s, self._progress

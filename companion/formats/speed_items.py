@@ -29,7 +29,8 @@ def with_speeds(items: Sequence[MissionItem], planned: Sequence[Step], fixed_win
     Their jumps are written out and their horizontal speeds replaced; every other item is kept.
     """
     route, steps = flown_route(items), deque(planned)
-    writer, legs = _Writer(items[0], route, fixed_wing), deque(route.legs)
+    writer = _Writer(items[0], route, fixed_wing)
+    legs = deque(leg for leg in route.legs if leg.end.command in MOVES and not leg.end.passing)
     for item in in_flown_order(items):
         if item.command in MOVES and legs:
             leg, own = legs.popleft(), []

@@ -1,21 +1,28 @@
 """What a mission means as a route: one reading, on the ground and on board."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from companion.errors import InputError
+from companion.model.curves import DEFAULT_CIRCLE_RADIUS_M, with_curves
 from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
 from hw.mission import WAYPOINTS, Command, Frame, MissionItem
 
 MAX_STEPS = 20_000
 _OWN_SPEED = -2.0  # in a speed item: back to the autopilot's own
+_AIRSPEED = 0.0  # a speed item's type; 1 is ground speed
 TAKEOFFS = {Command.TAKEOFF, Command.VTOL_TAKEOFF}
 _ENDINGS = {Command.RETURN_TO_LAUNCH, Command.LAND, Command.VTOL_LAND}
-_HOLDS = {*WAYPOINTS, Command.LOITER_TIME}
+_HOLDS = {*WAYPOINTS, Command.LOITER_TIME, Command.DELAY}
+_CONDITIONS = {Command.CONDITION_DELAY, Command.CONDITION_DISTANCE, Command.CONDITION_YAW}
+LANDING_SEQUENCE_MARKS = {Command.DO_LAND_START, Command.DO_RETURN_PATH_START}
 MOVES = {
     *TAKEOFFS,
     *_ENDINGS,
-    *_HOLDS,
+    *WAYPOINTS,
+    Command.LOITER_TIME,
+    Command.PAYLOAD_PLACE,
     Command.LOITER_UNLIMITED,
     Command.LOITER_TURNS,
     Command.LOITER_TO_ALT,
@@ -25,22 +32,78 @@ TERRAIN_FRAMES = {Frame.ABOVE_TERRAIN, 11}
 SEA_FRAMES = {Frame.ABOVE_SEA, 5}  # 5 is its integer twin
 
 
-def flown_route(items: Sequence[MissionItem]) -> Route:
-    """The route from home (item 0), with jumps followed. A position of 0,0 means "where the aircraft is"."""
+@dataclass(frozen=True)
+class Dialect:
+    """What decides how an autopilot reads a mission. The defaults fit one that is not known."""
+
+    fixed_wing: bool | None = None
+    airspeeds_mps: tuple[float, float] = (0.0, math.inf)  # Plane ignores an airspeed item outside these
+    circle_radius_m: float = DEFAULT_CIRCLE_RADIUS_M
+
+    def obeys(self, item: MissionItem) -> bool:
+        """Whether the item sets the speed along the route, or gives it back to the autopilot.
+
+        To Plane a ground speed is a minimum, not a speed to fly. Copter ignores a speed of -2.
+        """
+        if not sets_horizontal_speed(item):
+            return False
+        speed_mps = item.params[1]
+        if self.fixed_wing is None:
+            return speed_mps > 0 or speed_mps == _OWN_SPEED
+        if not self.fixed_wing:
+            return speed_mps > 0
+        low_mps, high_mps = self.airspeeds_mps
+        in_range = speed_mps > 0 and low_mps <= speed_mps <= high_mps
+        return item.params[0] == _AIRSPEED and (in_range or speed_mps == _OWN_SPEED)
+
+
+ANY_DIALECT = Dialect()
+
+
+def flown_route(items: Sequence[MissionItem], dialect: Dialect = ANY_DIALECT) -> Route:
+    """The route from home (item 0), with jumps followed and curves drawn as short legs."""
+    return Route(with_curves(_navigation_points(items, dialect), items, dialect.circle_radius_m))
+
+
+def _navigation_points(items: Sequence[MissionItem], dialect: Dialect) -> list[Waypoint]:
+    """One point for each item that moves or holds the aircraft. 0,0 means "where the aircraft is"."""
     home = _home(items)
     points = [Waypoint(home.lat, home.lon, 0.0, 0)]
+    last_move: int = Command.WAYPOINT
     limit_mps: float | None = None
+    leg_limits_mps: list[float | None] = [None]  # each that holds somewhere on the next leg
+    after_condition = False
+    landing_sequence = False
     for item in in_flown_order(items):
-        if sets_horizontal_speed(item):
-            if item.params[1] > 0 or item.params[1] == _OWN_SPEED:
-                limit_mps = item.params[1] if item.params[1] > 0 else None
-        elif item.command in MOVES:
-            if _ends_flight(points[-1].command, item.command):
-                break
-            points.append(_waypoint(item, points[-1], home, limit_mps))
+        if item.command in _CONDITIONS:
+            after_condition = True
+        elif item.command in LANDING_SEQUENCE_MARKS:
+            landing_sequence = True
+        elif dialect.obeys(item):
+            limit_mps = speed_of(item)
+            leg_limits_mps = [*leg_limits_mps, limit_mps] if after_condition else [limit_mps]
+        elif item.command in MOVES or item.command == Command.DELAY:
+            if item.command in MOVES:
+                if _ends_flight(last_move, item.command):
+                    break
+                last_move = item.command
+            point = replace(
+                _waypoint(item, points[-1], home),
+                speed_limit_mps=min(filter(None, leg_limits_mps), default=None),
+                speed_may_change=len(leg_limits_mps) > 1,
+                landing_sequence=landing_sequence,
+            )
+            points.append(point)
+            leg_limits_mps = [limit_mps]
+            after_condition = False
     if len(points) < 2:
         raise InputError("the mission has no waypoint; add one")
-    return Route(points)
+    return points
+
+
+def speed_of(item: MissionItem) -> float | None:
+    """What an obeyed speed item asks for; None is the autopilot's own speed."""
+    return item.params[1] if item.params[1] > 0 else None
 
 
 def mission_notes(items: Sequence[MissionItem]) -> list[str]:
@@ -56,14 +119,16 @@ def mission_notes(items: Sequence[MissionItem]) -> list[str]:
         "the file has no home, so its first position is taken for it": _home(items) is not items[0],
         "jumps are followed as often as they ask": bool(jumps),
         "an endless jump is taken once": any(item.params[1] < 0 for item in jumps),
-        "splines are measured as straight legs": Command.SPLINE_WAYPOINT in commands,
+        f"loiter turns without a radius are drawn with {DEFAULT_CIRCLE_RADIUS_M:g} m": any(
+            item.command == Command.LOITER_TURNS and not item.params[2] for item in moves
+        ),
         "the terrain is taken to be level with home": any(item.frame in TERRAIN_FRAMES for item in moves),
         "an item at 0, 0 is where the aircraft already is": any(
             item.command != Command.RETURN_TO_LAUNCH and not has_position(item) for item in moves
         ),
         "return-to-launch is a straight leg home at the last height": Command.RETURN_TO_LAUNCH in commands,
         "circling in a loiter is not counted, and an unlimited one is taken to be skipped by the pilot": bool(
-            commands & {Command.LOITER_UNLIMITED, Command.LOITER_TURNS, Command.LOITER_TO_ALT}
+            commands & {Command.LOITER_UNLIMITED, Command.LOITER_TO_ALT}
         ),
         f"never reached, after the flight's end or a jump: item {', '.join(skipped[:20])}": bool(skipped),
     }
@@ -97,14 +162,19 @@ def sets_horizontal_speed(item: MissionItem) -> bool:
     return item.command == Command.DO_CHANGE_SPEED and item.params[0] in (0, 1)
 
 
-def _waypoint(item: MissionItem, last: Waypoint, home: MissionItem, limit_mps: float | None) -> Waypoint:
-    stays = item.command in TAKEOFFS or (item.lat == 0 and item.lon == 0)
+def _waypoint(item: MissionItem, last: Waypoint, home: MissionItem) -> Waypoint:
+    waits = item.command == Command.DELAY
+    stays = waits or item.command in TAKEOFFS or (item.lat == 0 and item.lon == 0)
     place = home if item.command == Command.RETURN_TO_LAUNCH else last if stays else item
     height_m = item.altitude_m - home.altitude_m if item.frame in SEA_FRAMES else item.altitude_m
-    if item.altitude_m == 0 or item.command in _ENDINGS:
+    above_terrain = item.frame in TERRAIN_FRAMES
+    if waits or item.altitude_m == 0 or item.command in _ENDINGS:
         height_m = last.height_m
+        above_terrain = last.above_terrain
     hold_s = max(item.params[0], 0.0) if item.command in _HOLDS else 0.0
-    return Waypoint(place.lat, place.lon, height_m, item.seq, item.command, limit_mps, hold_s)
+    return Waypoint(
+        place.lat, place.lon, height_m, item.seq, item.command, hold_s=hold_s, above_terrain=above_terrain
+    )
 
 
 def in_flown_order(items: Sequence[MissionItem]) -> Iterator[MissionItem]:
@@ -131,7 +201,7 @@ def in_flown_order(items: Sequence[MissionItem]) -> Iterator[MissionItem]:
 
 
 def flyable_mission(
-    route: Route, ending: Command | None = None, home_altitude_m: float = 0.0
+    route: Route, ending: Command | None = None, home_altitude_m: float = 0.0, fixed_wing: bool = False
 ) -> list[MissionItem]:
     """Home at the route's first point, a take-off to its height, then its waypoints.
 
@@ -152,7 +222,7 @@ def flyable_mission(
             continue
         if point.speed_limit_mps != limit_mps:
             limit_mps = point.speed_limit_mps
-            items.append(speed_item(limit_mps or _OWN_SPEED))
+            items.append(speed_item(limit_mps or _OWN_SPEED, airspeed=fixed_wing))
         params = (point.hold_s, 0.0, 0.0, 0.0)
         height_m = point.height_m or climb_m
         items.append(

@@ -4,13 +4,18 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
+
+import numpy as np
 
 from companion.model.geo import distance_and_course, nearby_offset_m, travel
 from companion.model.node import Site, Stretch, joined
+from companion.model.power import Floats
 from hw.mission import Command
 
 DEFAULT_HEIGHT_M = 30.0  # for a route that gives none
+_MIN_DEGREE_OF_LATITUDE_M = 110_500.0  # WGS 84, at the equator, rounded down
 
 
 @dataclass(frozen=True)
@@ -24,10 +29,16 @@ class Waypoint:
     command: int = Command.WAYPOINT
     speed_limit_mps: float | None = None  # the mission's own speed on that leg
     hold_s: float = 0.0
+    passing: bool = False  # one of the points that draw a curve; the item's own point follows them
+    above_terrain: bool = False  # `height_m` counts from the ground, which is taken to be level with home
+    landing_sequence: bool = False  # at or after DO_LAND_START or DO_RETURN_PATH_START
+    speed_may_change: bool = False  # a speed item waits on a condition, and may act anywhere on the leg
 
 
 @dataclass(frozen=True)
 class Leg:
+    """The geodesic between two waypoints, and where it begins along its route."""
+
     start: Waypoint
     end: Waypoint
     start_m: float
@@ -88,6 +99,17 @@ class Route:
         self.length_m = legs[-1].end_m
         self._starts_m = [leg.start_m for leg in legs]
 
+    @cached_property
+    def _leg_table(self) -> tuple[Floats, Floats]:
+        """Each leg's first latitude and its length, to sieve a long route at once."""
+        return np.array([leg.start.lat for leg in self.legs]), np.array([leg.length_m for leg in self.legs])
+
+    def legs_near(self, site: Site) -> list[Leg]:
+        """In order, every leg that may come within the site's radius, and some that do not."""
+        start_lats, lengths_m = self._leg_table
+        apart_m = np.abs(start_lats - site.lat) * _MIN_DEGREE_OF_LATITUDE_M
+        return [self.legs[index] for index in np.flatnonzero(apart_m <= lengths_m + site.radius_m)]
+
     def leg_at(self, position_m: float) -> Leg:
         return self.legs[max(bisect_right(self._starts_m, position_m) - 1, 0)]
 
@@ -100,4 +122,4 @@ class Route:
 
     def stretches(self, site: Site, lift_m: float = 0.0) -> tuple[Stretch, ...]:
         """Every part of the route within the site's radius, in order."""
-        return joined(filter(None, (leg.stretch(site, lift_m) for leg in self.legs)), gap_m=1e-9)
+        return joined(filter(None, (leg.stretch(site, lift_m) for leg in self.legs_near(site))), gap_m=1e-9)

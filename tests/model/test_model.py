@@ -69,7 +69,6 @@ def test_a_route_that_goes_nowhere_is_in_range_of_a_node_below_it():
         ([at(100), at(200), do(Command.DO_JUMP, 2, -1)], 400, "endless"),
         ([do(Command.JUMP_TAG, 7), at(100), at(200), do(Command.DO_JUMP_TAG, 7, 1)], 400, "jumps"),
         ([at(100), MissionItem(0, Command.WAYPOINT, altitude_m=50), at(150)], 150, "0, 0"),
-        ([at(100, Command.SPLINE_WAYPOINT)], 100, "splines"),
         ([at(100, frame=Frame.ABOVE_TERRAIN)], 100, "terrain"),
         ([at(100, Command.LAND), at(300)], 100, "never reached"),
         ([at(100, Command.LAND), TAKEOFF, at(300)], 300, "0, 0"),
