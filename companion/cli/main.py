@@ -19,6 +19,7 @@ COMMANDS = {
     "tour": "route through a field of nodes, with its schedule",
     "offload": "fixed-wing trajectory and offloading for edge computing",
     "hover": "hover points for wireless charging and edge computing",
+    "aircraft": "make an aircraft file from mass, battery and hover current",
     "calibrate": "set the zero and gain of the current sensor",
     "campaign": "write the missions that measure the power curve",
     "fit": "fit the power curve to flight logs",

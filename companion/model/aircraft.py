@@ -1,9 +1,18 @@
 """An aircraft's power curve and limits, and the wind that it flies in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
-from companion.model.power import PowerCurve
+from companion.model.autopilot import Autopilot
+from companion.model.battery import Chemistry
+from companion.model.power import FixedWingPower, PolynomialPower, PowerCurve
+
+CurveSource = Literal["example", "estimate", "fit"]
+
+# The 2 kg hexacopter of Shan et al. (2020), which the examples and `companion init` use.
+EXAMPLE_CURVE = PolynomialPower((390.95, -13.196, 0.0391, 0.07))
+_EXAMPLE_CURVES = (EXAMPLE_CURVE, FixedWingPower(0.012, 1500.0))
 
 
 @dataclass(frozen=True)
@@ -18,10 +27,36 @@ class Aircraft:
     battery_wh: float | None = None
     reserve_fraction: float = 0.2
     speed_range_mps: tuple[float, float] | None = None  # what a fitted curve's data supports
+    curve_source: CurveSource | None = None  # None for a curve that the user wrote down
+    power_error: float | None = None  # nine flights in ten draw within this share of the curve
+    mass_kg: float | None = None  # with its battery, without payload
+    payload_kg: float = 0.0  # the load that the curve holds for
+    air_density_kgpm3: float | None = None  # the air that the curve holds for
+    climb_j_per_m: float | None = None  # what a metre of climb takes beyond level flight
+    descent_j_per_m: float | None = None  # what a metre of descent gives back
+    hover_w: float | None = None  # a QuadPlane's power on its rotors
+    battery_cells: int | None = None  # in series
+    battery_mah: float | None = None
+    battery_chemistry: Chemistry = "lipo"
+    autopilot: Autopilot = field(default_factory=Autopilot)
 
     @property
     def can_hover(self) -> bool:
         return self.min_speed_mps == 0
+
+    @property
+    def fixed_wing(self) -> bool:
+        """Whether it cruises on a wing, as a QuadPlane does too."""
+        return not self.can_hover or isinstance(self.power, FixedWingPower)
+
+    @property
+    def source(self) -> CurveSource | None:
+        """Where the curve came from. Files from before `curve_source` are told by what they hold."""
+        if self.curve_source:
+            return self.curve_source
+        if self.power in _EXAMPLE_CURVES:
+            return "example"
+        return "fit" if self.speed_range_mps else None
 
     @property
     def best_range_speed_mps(self) -> float:
@@ -30,6 +65,8 @@ class Aircraft:
 
 @dataclass(frozen=True)
 class Wind:
+    """A steady wind, the same at every place and height."""
+
     speed_mps: float = 0.0
     from_deg: float = 0.0  # clockwise from north
 
