@@ -12,24 +12,36 @@ Installs uav-companion as a service. Run it again to upgrade: config, keys and d
   --url URL         the autopilot's address, for a new config (default: the GPIO serial port)
   --mavlink-router  add an endpoint to mavlink-router; a new config uses it
   --no-broker       leave Mosquitto alone: you have a broker of your own
+  --access-point    make the Wi-Fi that nodes join. A new one takes these:
+    --country CODE    two letters, such as DE; asked for if it is left out
+    --channel N       1 to 13 (default: 6)
+    --ssid NAME       (default: uav-companion)
+    --interface NAME  (default: wlan0)
+  --node FOLDER     make this Pi a ground node, from a folder that `companion provision` wrote
+  --take-wifi       go on even if that ends a Wi-Fi connection
   --wheels FOLDER   install with no internet, from what systemd/wheels.sh gathered
   --uninstall       remove the program and its service; keep config, keys and data
   --purge           also remove config, keys, passwords and the user; collected data still stays
   --root FOLDER     work under FOLDER, to try it out: no system package is installed, no service is started
 
-Example: sudo systemd/install.sh --url /dev/ttyACM0
+Example: sudo systemd/install.sh --url /dev/ttyACM0 --access-point --country DE
 END
 }
 
 readonly NAME=uav-companion
 readonly ETC=/etc/$NAME STATE=/var/lib/$NAME VENV=/opt/$NAME BUILDS=/opt/$NAME.builds
-readonly UNIT=/etc/systemd/system/$NAME.service LAUNCHER=/usr/local/bin/companion
+readonly UNITS=/etc/systemd/system LAUNCHER=/usr/local/bin/companion
+readonly USB_RULES=/etc/udev/rules.d/70-$NAME.rules RFKILL_RULES=/etc/udev/rules.d/70-$NAME-rfkill.rules
 readonly BROKER=/etc/mosquitto/$NAME BROKER_LINK=/etc/mosquitto/conf.d/$NAME.conf
-readonly ENDPOINT=/etc/mavlink-router/config.d/$NAME.conf
+readonly ENDPOINT=/etc/mavlink-router/config.d/$NAME.conf SNIFFER=/etc/mavlink-router/config.d/$NAME-sniffer.conf
 HERE=$(dirname "$(readlink -f "$0")")
 readonly HERE PYTHON=${PYTHON:-/usr/bin/python3}
 
 action=install root='' url='' wheels='' router=false broker=true broker_changed=false build=''
+access_point=false country='' channel='' ssid='' interface='' node='' take_wifi=false
+
+# shellcheck source=systemd/network.sh
+. "$HERE/network.sh"
 
 fail() {
     echo "install.sh: $*" >&2
@@ -39,14 +51,19 @@ fail() {
 read_options() {
     while (($#)); do
         case $1 in
-        --url=* | --wheels=* | --root=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
-        --url | --wheels | --root)
+        --url=* | --wheels=* | --root=* | --country=* | --channel=* | --ssid=* | --interface=* | --node=*)
+            set -- "${1%%=*}" "${1#*=}" "${@:2}"
+            continue
+            ;;
+        --url | --wheels | --root | --country | --channel | --ssid | --interface | --node)
             [[ -n ${2:-} && $2 != --* ]] || fail "$1 needs a value; see --help"
             printf -v "${1#--}" %s "$2"
             shift
             ;;
         --mavlink-router) router=true ;;
         --no-broker) broker=false ;;
+        --access-point) access_point=true ;;
+        --take-wifi) take_wifi=true ;;
         --uninstall | --purge) action=${1#--} ;;
         -h | --help) usage && exit ;;
         *) fail "unknown option $1; see --help" ;;
@@ -54,6 +71,9 @@ read_options() {
         shift
     done
     [[ -z $wheels || -d $wheels ]] || fail "--wheels: $wheels is not a folder; make one with systemd/wheels.sh"
+    $access_point || [[ -z $country$channel$ssid$interface ]] ||
+        fail "--country, --channel, --ssid and --interface need --access-point"
+    [[ -z $node || -f $node/node.json ]] || fail "--node: $node has no node.json; write it with: companion provision --kind pi"
     [[ -z $root || -d $root ]] || fail "--root: $root is not a folder; create it first"
     [[ -z $root ]] || root=$(readlink -f "$root")
     root=${root%/}
@@ -92,6 +112,8 @@ install_packages() {
     local missing=()
     "$PYTHON" -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
     ! $broker || command -v mosquitto_passwd >/dev/null || missing+=(mosquitto)
+    [[ -n $root ]] || ! $access_point || command -v dnsmasq >/dev/null || missing+=(dnsmasq-base)
+    [[ -n $root || -z $node ]] || command -v rfkill >/dev/null || missing+=(rfkill)
     ((${#missing[@]})) || return 0
     [[ -z $root ]] || fail "--root installs no system package; first run: apt-get install ${missing[*]}"
     { apt-get update -q && DEBIAN_FRONTEND=noninteractive apt-get install -qy "${missing[@]}"; } ||
@@ -100,19 +122,23 @@ install_packages() {
 
 # Each version is built beside the running one, which a failure or a power cut therefore leaves whole.
 build_environment() {
-    local wanted=("$HERE/..")
+    local source=() program=$HERE/.. extras=()
     if [[ -n $wheels ]]; then
-        wanted=(--no-index --find-links "$wheels" "$NAME")
+        source=(--no-index --find-links "$wheels")
+        program=$NAME
     fi
     if [[ -f $root$ETC/requirements.txt ]]; then
-        wanted+=(--requirement "$root$ETC/requirements.txt")
+        extras=(--requirement "$root$ETC/requirements.txt")
     fi
     echo "Installing the Python packages; on a Pi this takes a few minutes."
     mkdir -p "$root$BUILDS"
     build=$(mktemp -d "$root$BUILDS/XXXXXX")
     chmod 755 "$build"
+    local pip=("$build/bin/pip" install --quiet --disable-pip-version-check --no-cache-dir --prefer-binary "${source[@]}")
+    # Its own list of dependencies would bring the simulator's broker, and the newest of everything.
     { "$PYTHON" -m venv "$build" &&
-        "$build/bin/pip" install --quiet --disable-pip-version-check --no-cache-dir --prefer-binary "${wanted[@]}"; } ||
+        "${pip[@]}" --requirement "$HERE/pins.txt" "${extras[@]}" &&
+        "${pip[@]}" --no-deps "$program"; } ||
         fail "the Python packages could not be installed, so nothing was replaced; check the internet connection, the date and the free space"
 }
 
@@ -143,15 +169,17 @@ default_url() {
 }
 
 create_config() {
-    local config=$root$ETC/companion.toml login=()
+    local config=$root$ETC/companion.toml login=() wifi=()
     ! $broker || login=(--broker-user aircraft --broker-password-file aircraft.password)
+    ! $access_point || wifi=(--wifi-profile "$build/access-point.nmconnection" ${country:+"--wifi-country=$country"}
+        ${channel:+"--wifi-channel=$channel"} ${ssid:+"--wifi-ssid=$ssid"} ${interface:+"--wifi-interface=$interface"})
     if [[ -e $config ]] && { [[ -n $url ]] || $router; }; then
         echo "Note: $config stays as it is. To change the autopilot's address, set url there."
     fi
     install -d -m 750 -g "$(id_of group $NAME)" "$root$ETC"
     # This also proves that the new version runs, and can read an older config.
     "$build/bin/companion" init --json --config "$config" --state-dir $STATE --url "${url:-$(default_url)}" \
-        "${login[@]}" >/dev/null || fail "nothing was replaced; mend the above and run this again"
+        "${login[@]}" "${wifi[@]}" >/dev/null || fail "nothing was replaced; mend the above and run this again"
     share_with_service "$root$ETC/keys.json"
 }
 
@@ -204,55 +232,121 @@ add_endpoint() {
     live systemctl try-restart mavlink-router.service || echo "Note: install mavlink-router; its endpoint is ready."
 }
 
+# The router gives a command for the autopilot to no other endpoint, so the service would not see the operator's.
+add_sniffer() {
+    local id theirs
+    [[ -e $root$ENDPOINT && ! -e $root$SNIFFER ]] || return 0
+    id=$(sed -nE 's/^\s*system_id\s*=\s*([0-9]+).*/\1/p' "$root$ETC/companion.toml")
+    theirs=$(grep -lsiE '^\s*SnifferSysid\s*=' "$root"/etc/mavlink-router/{main.conf,config.d/*} || true)
+    if [[ -n $theirs ]]; then
+        echo "Note: $theirs sets SnifferSysid. Unless that is the vehicle's system id, the service cannot see the operator's speed commands."
+        return
+    fi
+    printf '%s\n' "# The vehicle's system id, which uav-companion shares. It then sees the operator's commands." \
+        '[General]' "SnifferSysid = ${id:-1}" >"$root$SNIFFER"
+    live systemctl try-restart mavlink-router.service || true
+}
+
+# add_rules FILE, with the rules on standard input
+add_rules() {
+    install -D -m 644 /dev/stdin "$root$1"
+    live udevadm control --reload
+    live udevadm trigger --subsystem-match=tty --subsystem-match=misc
+}
+
+# switch_over UNIT...
 switch_over() {
-    install -D -m 644 "$HERE/$NAME.service" "$root$UNIT"
-    systemctl --quiet ${root:+"--root=$root"} enable $NAME.service
+    local unit
+    for unit; do
+        install -D -m 644 "$HERE/$unit" "$root$UNITS/$unit"
+    done
+    systemctl --quiet ${root:+"--root=$root"} enable "$@"
     live systemctl daemon-reload
     live sync
-    live systemctl stop $NAME.service # while its own version is there to run `companion release`
+    live systemctl stop "$@" # while its own version is there to run `companion release`
     ln -sfn "$NAME.builds/${build##*/}" "$root$VENV.new"
     mv -T "$root$VENV.new" "$root$VENV"
     mkdir -p "$(dirname "$root$LAUNCHER")"
     ln -sfn $VENV/bin/companion "$root$LAUNCHER"
     live sync
-    live systemctl start $NAME.service ||
-        fail "it is installed, but the service does not start; see: journalctl -u $NAME -n 20"
+    live systemctl start "$@" || fail "it is installed, but the service does not start; see: journalctl -u $1 -n 20"
 }
 
-install_all() {
-    # A config that does not use our broker login stands, so that a plain upgrade does not open a port.
-    if [[ -e $root$ETC/companion.toml ]] && ! grep -q '^[^#]*aircraft\.password' "$root$ETC/companion.toml"; then
-        broker=false
-    fi
+prepare() {
     check_system
     install_packages
     trap remove_unused_builds EXIT
     build_environment
     create_user
+}
+
+install_aircraft() {
+    # A config that does not use our broker login stands, so that a plain upgrade does not open a port.
+    if [[ -e $root$ETC/companion.toml ]] && ! grep -q '^[^#]*aircraft\.password' "$root$ETC/companion.toml"; then
+        broker=false
+    fi
+    if $access_point; then
+        check_network_manager
+        ask_for_country
+    fi
+    prepare
     create_config
     ! $broker || set_up_broker
     ! $router || add_endpoint
-    switch_over
+    add_sniffer
+    add_rules $USB_RULES <"$HERE/70-$NAME.rules"
+    switch_over $NAME.service
     echo "Installed. The config is $root$ETC/companion.toml."
     ! $broker || echo "Nodes log in to the broker as \"nodes\", with the password in $root$ETC/nodes.password."
+    echo "Next: sudo companion doctor"
+    ! $access_point || set_up_access_point
+}
+
+install_node() {
+    local settings=${node:-$root$ETC}/node.json units=("$NAME-node.service") group
+    [[ ! -e $root$ETC/companion.toml ]] || fail "this Pi is set up as an aircraft; remove that first, with --purge"
+    { [[ -z $url ]] && ! $router && ! $access_point; } || fail "a node takes no --url, --mavlink-router or --access-point"
+    if [[ -n $node ]] && grep -q '"sleep_command"' "$settings" && wifi_in_use; then
+        agreed "This node keeps its Wi-Fi off until the aircraft calls, which ends the present connection. Go on?" ||
+            fail "this node would switch off the Wi-Fi that is in use; connect by cable, or pass --take-wifi"
+    fi
+    [[ -z $node || ! -f $node/wifi.nmconnection ]] || check_network_manager
+    broker=false
+    prepare
+    "$build/bin/companion" node --settings "$settings" --check >/dev/null ||
+        fail "nothing was replaced; mend the above and run this again"
+    group=$(id_of group $NAME)
+    install -d -m 750 -g "$group" "$root$ETC"
+    [[ $settings -ef $root$ETC/node.json ]] || install -m 640 -g "$group" "$settings" "$root$ETC/node.json"
+    install -d -m 2770 -o "$(id_of passwd $NAME)" -g "$group" "$root$STATE/outbox"
+    add_rules $RFKILL_RULES <<<"KERNEL==\"rfkill\", OWNER=\"$NAME\""
+    [[ -z $node || ! -f $node/wifi.nmconnection ]] || install_profile "$node/wifi.nmconnection"
+    install -m 755 "$HERE/keep-scanning" "$build/bin"
+    [[ ! -e $root$PROFILE ]] || units+=("$NAME-scan.service")
+    switch_over "${units[@]}"
+    echo "Installed as a node. Members of the group $NAME can put files into $root$STATE/outbox."
     echo "Next: sudo companion doctor"
 }
 
 uninstall() {
-    if [[ -e $root$UNIT ]]; then
-        live systemctl stop $NAME.service
-        systemctl --quiet ${root:+"--root=$root"} disable $NAME.service
-        rm "$root$UNIT"
+    local unit
+    for unit in $NAME{,-node,-scan}.service; do
+        [[ -e $root$UNITS/$unit ]] || continue
+        live systemctl stop "$unit"
+        systemctl --quiet ${root:+"--root=$root"} disable "$unit"
+        rm "$root$UNITS/$unit"
         live systemctl daemon-reload
-    fi
+    done
     if [[ -L $root$BROKER_LINK ]]; then
         rm "$root$BROKER_LINK"
         live systemctl try-restart mosquitto.service || true
     fi
     if [[ -e $root$ENDPOINT ]]; then
-        rm "$root$ENDPOINT"
+        rm -f "$root$ENDPOINT" "$root$SNIFFER"
         live systemctl try-restart mavlink-router.service || true
     fi
+    rm -f "$root$USB_RULES" "$root$RFKILL_RULES"
+    remove_network
     ! owns_launcher || rm "$root$LAUNCHER"
     [[ ! -L $root$VENV ]] || rm "$root$VENV"
     remove_unused_builds
@@ -260,7 +354,8 @@ uninstall() {
 }
 
 purge() {
-    rm -rf "$root${ETC:?}" "$root${BROKER:?}" "$root$UNIT.d"
+    rm -rf "$root${ETC:?}" "$root${BROKER:?}" "$root$UNITS/$NAME"{,-node,-scan}.service.d
+    rmdir "$root$STATE/outbox" 2>/dev/null || true
     if [[ -d $root$STATE ]] && ! rmdir "$root$STATE" 2>/dev/null; then
         chown -hR 0:0 "$root$STATE" # the next user to get this id must not inherit it
         echo "Kept the collected data in $root$STATE; remove it yourself once it is exported."
@@ -278,7 +373,9 @@ main() {
     exec 9>"$root/run/$NAME-install.lock"
     flock --nonblock 9 || fail "another install is running; wait for it to end"
     case $action in
-    install) install_all ;;
+    install)
+        if [[ -n $node || -e $root$ETC/node.json ]]; then install_node; else install_aircraft; fi
+        ;;
     uninstall)
         uninstall
         echo "Kept $root$ETC and $root$STATE."

@@ -12,10 +12,9 @@ for glibc in {17..36}; do # Bookworm has glibc 2.36
     platforms+=(--platform "manylinux_2_${glibc}_aarch64")
 done
 
-built=$(mktemp -d)
-trap 'rm -rf "$built"' EXIT
+here=$(dirname "$(readlink -f "$0")")
 pip=("${PYTHON:-python3}" -m pip --quiet --disable-pip-version-check)
-"${pip[@]}" wheel --no-deps --wheel-dir "$built" "$(dirname "$(readlink -f "$0")")/.."
-"${pip[@]}" download --only-binary :all: "${platforms[@]}" --python-version "${2:-3.11}" --dest "$1" "$built"/*.whl
-cp "$built"/*.whl "$1" # pip keeps an older build of the same version
+"${pip[@]}" download --only-binary :all: "${platforms[@]}" --python-version "${2:-3.11}" --dest "$1" \
+    --requirement "$here/pins.txt"
+"${pip[@]}" wheel --no-deps --wheel-dir "$1" "$here/.."
 ls "$1"

@@ -6,7 +6,6 @@ one is built too, and the wheels for the Pi are fetched.
 
 import asyncio
 import os
-import pwd
 import re
 import shutil
 import signal
@@ -16,7 +15,6 @@ import sys
 import time
 import tomllib
 from contextlib import contextmanager
-from pathlib import Path
 
 import aiomqtt
 import pytest
@@ -24,47 +22,15 @@ import pytest
 from companion.collect import wire
 from companion.doctor.examine import examine
 from companion.service.config import read_config
-from sitl.broker import find_mosquitto
 from tests.hw.scripted import Scripted, Wire
 from tests.hw.watch import in_loop
+from tests.systemd.installer import MOSQUITTO, SYSTEMD, install, needs_root
 
-SYSTEMD = Path(__file__).resolve().parents[2] / "systemd"
 UNIT = "etc/systemd/system/uav-companion.service"
 CONFIG = "etc/uav-companion/companion.toml"
-MOSQUITTO = find_mosquitto()
-STAND_IN = f"""#!/bin/sh
-[ "$2" = venv ] || exit 0
-mkdir -p "$3/bin"
-printf '#!/bin/sh\\necho "$@" >"$0.log"; exit ${{PIP_EXIT:-0}}\\n' >"$3/bin/pip"
-printf '#!/bin/sh\\nexec "{sys.executable}" -m companion.cli "$@"\\n' >"$3/bin/companion"
-chmod +x "$3"/bin/*
-"""
 
-pytestmark = pytest.mark.skipif(
-    os.geteuid() != 0 or not (MOSQUITTO and shutil.which("systemd-analyze")),
-    reason="the installer's tests need root, mosquitto and systemd's tools",
-)
+pytestmark = needs_root
 downloads = pytest.mark.skipif(not os.environ.get("TEST_DOWNLOADS"), reason="set TEST_DOWNLOADS=1 to use pip")
-
-
-@pytest.fixture
-def root(tmp_path):
-    (tmp_path / "python").write_text(STAND_IN)
-    (tmp_path / "python").chmod(0o755)
-    root = tmp_path / "a root"
-    (root / "etc").mkdir(parents=True)
-    broker = pwd.getpwnam("mosquitto")
-    (root / "etc/passwd").write_text(f"mosquitto:x:{broker.pw_uid}:{broker.pw_gid}::/:/bin/false\n")
-    (root / "etc/group").write_text(f"dialout:x:20:pi\nmosquitto:x:{broker.pw_gid}:\n")
-    return root
-
-
-def install(root, *options, exit_code=0, **environment):
-    environment = os.environ | {"PYTHON": str(root.parent / "python")} | environment
-    command = [SYSTEMD / "install.sh", "--root", root, *options]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert done.returncode == exit_code, done.stderr
-    return done.stdout + done.stderr
 
 
 def contents(root, *folders):
@@ -136,7 +102,7 @@ def test_uninstalling_keeps_config_and_data_and_purging_still_keeps_data(root):
     install(root, "--uninstall")
     assert kept(root) == before
     assert not [path for path in root.rglob("*") if path.is_symlink()]
-    assert not contents(root, "opt", "usr", "etc/systemd", "etc/mavlink-router")
+    assert not contents(root, "opt", "usr", "etc/systemd", "etc/mavlink-router", "etc/udev")
     install(root)
     assert kept(root) == before
     assert (root / "etc/mosquitto/conf.d/uav-companion.conf").is_file()
@@ -160,6 +126,34 @@ def test_the_config_listens_where_the_router_endpoint_sends(root):
     assert tomllib.loads((root / CONFIG).read_text())["autopilot"]["url"] == f"udpin:{address}"
 
 
+def test_the_router_shows_the_service_the_operators_commands_unless_it_has_a_sniffer(root):
+    sniffer = root / "etc/mavlink-router/config.d/uav-companion-sniffer.conf"
+    install(root, "--mavlink-router")
+    assert "[General]\nSnifferSysid = 1\n" in sniffer.read_text()
+    sniffer.unlink()
+    (root / CONFIG).write_text((root / CONFIG).read_text().replace("# system_id = 1", "system_id = 7"))
+    install(root)
+    assert "SnifferSysid = 7\n" in sniffer.read_text()
+    sniffer.rename(root / "etc/mavlink-router/main.conf")
+    assert "main.conf sets SnifferSysid" in install(root)
+    assert not sniffer.exists()
+
+
+def test_the_start_waits_for_no_network_and_modem_manager_is_kept_off_the_autopilot(root):
+    install(root)
+    ordered = " ".join(re.findall(r"^(?:After|Wants|Requires)=(.*)", (root / UNIT).read_text(), re.M))
+    assert not re.search("mosquitto|network", ordered)
+    rules = (root / "etc/udev/rules.d/70-uav-companion.rules").read_text()
+    assert re.search(r'"1209".*"5740\|5741", ENV\{ID_MM_DEVICE_IGNORE\}="1"', rules)
+
+
+def test_only_pinned_packages_are_installed(root):
+    install(root)
+    pinned, program = (root / "opt/uav-companion/bin/pip.log").read_text().splitlines()
+    assert pinned.endswith(f"--requirement {SYSTEMD}/pins.txt")
+    assert "--no-deps" in program
+
+
 def test_someone_elses_broker_is_left_alone(root):
     (root / "etc/mosquitto/conf.d").mkdir(parents=True)
     (root / "etc/mosquitto/conf.d/home.conf").write_text("listener 1883\n")
@@ -178,6 +172,10 @@ def test_someone_elses_broker_is_left_alone(root):
         (["--url"], "needs a value"),
         (["--wheels=/absent"], "wheels.sh"),
         (["--url", "COM3"], "tcp:HOST:PORT"),
+        (["--channel", "1"], "need --access-point"),
+        (["--access-point"], "--country DE"),
+        (["--access-point", "--country", "UK"], "write GB"),
+        (["--node", "/absent"], "companion provision"),
     ],
 )
 def test_a_bad_option_installs_nothing(root, options, cure):
@@ -317,7 +315,7 @@ def test_the_real_environment_runs(root):
     )
     assert not [
         path
-        for name in ("scipy", "cvxpy", "matplotlib")
+        for name in ("scipy", "cvxpy", "matplotlib", "amqtt")
         for path in python.parents[1].glob(f"lib/*/*/{name}")
     ]
 

@@ -10,6 +10,17 @@ from companion.collect.wire import check_id
 from companion.errors import InputError
 from companion.formats.aircraft import write_aircraft
 from companion.formats.files import write_whole
+from companion.provision.wifi import (
+    CHANNEL,
+    INTERFACE,
+    SSID,
+    WIFI_NAME,
+    Wifi,
+    access_point_profile,
+    new_wifi,
+    read_wifi,
+    write_wifi,
+)
 from companion.service.config import Config, read_config
 from companion.service.template import STARTER_AIRCRAFT, config_text
 from hw.autopilot.settings import parse_url
@@ -25,17 +36,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--broker-user", metavar="NAME")
     add("--broker-password-file", metavar="FILE", help="from the config's folder")
     add("--node", action="append", default=[], metavar="ID", help="gets a key; may be repeated")
+    add = parser.add_argument_group("the access point", f"kept in {WIFI_NAME} beside the config").add_argument
+    add("--wifi-country", metavar="CODE", help="two letters, such as DE; needed for a new one")
+    add("--wifi-channel", type=int, metavar="N", help=f"1 to 13 (default: {CHANNEL})")
+    add("--wifi-ssid", metavar="NAME", help=f"default: {SSID}")
+    add("--wifi-interface", metavar="NAME", help=f"default: {INTERFACE}")
+    add("--wifi-profile", type=Path, metavar="FILE", help="write its profile for NetworkManager here")
 
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
+    wifi_path = args.config.parent / WIFI_NAME
+    wifi = _wifi(args, wifi_path)
     is_new = not args.config.exists()
     if is_new:
         args.config.parent.mkdir(parents=True, exist_ok=True)
         text = config_text(args.state_dir, args.url, args.broker_user, args.broker_password_file)
         write_whole(args.config, text)
     config = read_config(args.config)
-    created = [config.path] * is_new + _create_files(config, args.node)
+    created = [config.path] if is_new else []
+    created += _create_files(config, args.node)
+    if wifi and not wifi_path.exists():
+        write_wifi(wifi_path, wifi)
+        created.append(wifi_path)
+    if wifi and args.wifi_profile:
+        write_whole(args.wifi_profile, access_point_profile(wifi), mode=0o600)
     if args.json:
         print_json({"created": [str(path) for path in created], "nodes": args.node})
         return EXIT_DONE
@@ -65,8 +90,34 @@ def _check(args: argparse.Namespace) -> None:
         raise InputError("a broker password needs a username; give --broker-user too")
 
 
+def _wifi(args: argparse.Namespace, path: Path) -> Wifi | None:
+    """The access point that the options ask for. One that exists stands, since nodes have its settings."""
+    options = {
+        "country": args.wifi_country and args.wifi_country.upper(),
+        "channel": args.wifi_channel,
+        "ssid": args.wifi_ssid,
+        "interface": args.wifi_interface,
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    if not (given or args.wifi_profile):
+        return None
+    if not path.exists():
+        if "country" not in given:
+            raise InputError("a new access point needs its country; give it, as in --wifi-country DE")
+        return new_wifi(given)
+    wifi = read_wifi(path)
+    for name, value in given.items():
+        if value != getattr(wifi, name):
+            raise InputError(
+                f"{path}: the {name} is already {getattr(wifi, name)!r}; "
+                "to change it, edit the file, and then write the nodes' folders again"
+            )
+    return wifi
+
+
 def _create_files(config: Config, nodes: list[str]) -> list[Path]:
-    created, keys_file = [], config.file.nodes.keys_file
+    created = []
+    keys_file = config.file.nodes.keys_file
     if nodes and not keys_file:
         raise InputError(f"{config.path}: it runs without keys, so --node has no use; set keys_file in it")
     if not (aircraft := config.resolve(config.file.aircraft)).exists():
