@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
+from msgspec import structs
+
 from companion.errors import InputError
 from companion.formats.schema import Finite, Latitude, Longitude, Positive, Section
 from companion.formats.sections import NodeSection, Point, ScenarioFile, load_scenario
+from companion.model.geo import from_local
 from companion.model.node import FieldNode, NodeReport
-from companion.model.reach import with_nodes_in_field
+from companion.model.reach import NOWHERE, with_nodes_in_field
 from companion.model.route import DEFAULT_HEIGHT_M
 from companion.model.scenario import FieldScenario
 
@@ -17,6 +20,8 @@ class _Origin(Section, frozen=True):
 
 
 class FieldSection(Section, frozen=True):
+    """The `field` object: a plane with x east and y north of its origin."""
+
     start_m: Point
     end_m: Point | None = None  # the start, if left out
     origin: _Origin | None = None
@@ -28,6 +33,8 @@ class FieldSection(Section, frozen=True):
 
 
 class FieldNodeSection(NodeSection, frozen=True):
+    """A node that may also be placed by x and y."""
+
     x_m: Finite | None = None
     y_m: Finite | None = None
 
@@ -41,14 +48,17 @@ def read_field_scenario(
 ) -> FieldScenario:
     """`origin` and `height_m` take the place of the file's."""
     file = load_scenario(path, _Scenario, "field")
-    entries = [_entry(node, str(path)) for node in file.listed_nodes(path)]
-    entries += file.filed_nodes(path)
     field = file.field
     origin = origin or field.lat_lon
+    listed = file.listed_nodes(path)
+    entries = [_entry(node, origin or NOWHERE, str(path)) for node in listed]
+    filed = file.filed_nodes(path)
+    entries += filed
     reports = [entry for entry in entries if isinstance(entry, NodeReport)]
-    if reports and origin is None:
+    on_map = [node.id for node in listed if node.lat is not None] + [report.id for report in filed]
+    if on_map and origin is None:
         raise InputError(
-            f'{path}: node {reports[0].id!r} is on the map; give "field" an "origin" with lat and lon'
+            f'{path}: node {on_map[0]!r} is on the map; give "field" an "origin" with lat and lon'
         )
     scenario = FieldScenario(
         aircraft=file.build_aircraft(path),
@@ -64,10 +74,13 @@ def read_field_scenario(
     return with_nodes_in_field(scenario, reports)
 
 
-def _entry(node: FieldNodeSection, source: str) -> FieldNode | NodeReport:
+def _entry(node: FieldNodeSection, origin: tuple[float, float], source: str) -> FieldNode | NodeReport:
     on_map = (node.lat, node.lon) != (None, None)
     if on_map and (node.x_m, node.y_m) == (None, None):
         return node.report(source)
+    if node.has_rate_table and not on_map and node.x_m is not None and node.y_m is not None:
+        lat, lon = from_local(*origin, node.x_m, node.y_m)  # the table's distances take in the height
+        return structs.replace(node, lat=lat, lon=lon).report(source)
     if on_map or node.x_m is None or node.y_m is None or node.radius_m is None:
         raise InputError(f"{source}: node {node.id!r}: give radius_m, and either x_m and y_m or lat and lon")
     demand_s = node.demand_s(source)

@@ -72,8 +72,11 @@ def scenario_text(scenario: Scenario, route_file: str) -> str:
     nodes = []
     for node in scenario.nodes:
         if report := scenario.reports.get(node.id):
-            waiting = {"bytes": round(node.transfer_s * report.rate_bytes_per_s)}
-            nodes.append({**node_fields(report), "lat": report.site.lat, "lon": report.site.lon, **waiting})
+            entry = {**node_fields(report), "lat": report.site.lat, "lon": report.site.lon}
+            entry["bytes"] = round(node.transfer_s * report.rate_bytes_per_s)
+            if report.rate_table:
+                entry["rate_by_distance"] = report.rate_table.points
+            nodes.append(entry)
         else:
             fields = ("id", "stretches", "transfer_s", "compute_s", "deadline_s", "priority")
             nodes.append({name: getattr(node, name) for name in fields if getattr(node, name) is not None})
@@ -89,7 +92,7 @@ def scenario_text(scenario: Scenario, route_file: str) -> str:
 
 
 def _read_route(section: _Route, path: Path) -> RouteFile | None:
-    if sum(value is not None for value in (section.length_m, section.file, section.positions)) != 1:
+    if [section.length_m, section.file, section.positions].count(None) != 2:
         raise InputError(f"{path}: route: give exactly one of length_m, file and positions")
     if section.file is not None:
         return read_route(path.parent / section.file, section.line, section.height_m, '"line" under "route"')
@@ -108,9 +111,10 @@ def _read_route(section: _Route, path: Path) -> RouteFile | None:
 
 
 def _entry(node: _Node, source: str) -> Node | NodeReport:
-    by_ends, on_map = (node.start_m, node.end_m) != (None, None), (node.lat, node.lon) != (None, None)
+    by_ends = (node.start_m, node.end_m) != (None, None)
+    on_map = (node.lat, node.lon) != (None, None)
     half_given = (node.start_m is None) != (node.end_m is None)
-    if by_ends + on_map + (node.stretches is not None) != 1 or half_given:
+    if [by_ends, on_map, node.stretches is not None].count(True) != 1 or half_given:
         raise InputError(
             f"{source}: node {node.id!r}: give one of: start_m and end_m; stretches; lat, lon and radius_m"
         )

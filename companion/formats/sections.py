@@ -21,6 +21,8 @@ from companion.formats.schema import (
 )
 from companion.model.aircraft import Aircraft, Wind
 from companion.model.node import NodeReport, Site
+from companion.model.radio_profiles import radio_profile
+from companion.model.rate_table import RateTable
 from companion.model.reach import NOMINAL_RATE_BYTES_PER_S
 
 FileName = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00]*$")]
@@ -34,10 +36,14 @@ _CURES = {  # for a scenario that lacks this key
 
 
 class RadioSection(Section, frozen=True):
+    """The `radio` object: what holds for every node's link."""
+
     beacon_lead_m: NotNegative = 50.0
 
 
 class WindSection(Section, frozen=True):
+    """The `wind` object."""
+
     speed_mps: NotNegative = 0.0
     from_deg: Finite = 0.0
 
@@ -55,7 +61,11 @@ class NodesFileSection(Section, frozen=True):
 
 
 class NodeSection(Section, frozen=True):
-    """What a node may say wherever it stands. Its demand is `transfer_s`, or `bytes` and their rate."""
+    """What a node may say wherever it stands.
+
+    Its demand is `transfer_s`, or `bytes` and their rate. `rate_by_distance`, or the name of a `radio`
+    profile, takes the place of the radius and the rate.
+    """
 
     id: Annotated[str, Meta(min_length=1)]
     lat: Finite | None = None
@@ -68,8 +78,20 @@ class NodeSection(Section, frozen=True):
     compute_s: NotNegative = 0.0
     deadline_s: NotNegative | None = None
     priority: int = 0
+    rate_by_distance: list[Point] | None = None
+    radio: str | None = None
+
+    @property
+    def has_rate_table(self) -> bool:
+        return self.rate_by_distance is not None or self.radio is not None
 
     def demand_s(self, source: str) -> float:
+        """The radio time of a node that has one rate."""
+        if self.has_rate_table:
+            raise InputError(
+                f"{source}: node {self.id!r}: a rate by distance needs the node's place, and is only for "
+                "`plan` and `tour`; give lat and lon, or one rate"
+            )
         if self.transfer_s is not None and self.bytes is None:
             return self.transfer_s
         if self.transfer_s is None and self.bytes is not None and self.rate_bytes_per_s is not None:
@@ -78,6 +100,8 @@ class NodeSection(Section, frozen=True):
 
     def report(self, source: str) -> NodeReport:
         """The node by its place on the map."""
+        if self.has_rate_table:
+            return self._report_with_table(f"{source}: node {self.id!r}")
         if self.lat is None or self.lon is None or not self.radius_m:
             raise InputError(f"{source}: node {self.id!r}: give lat, lon and a radius_m above 0 together")
         check_position(self.lat, self.lon, f"{source}: node {self.id!r}")
@@ -86,6 +110,33 @@ class NodeSection(Section, frozen=True):
         demand_s = self.demand_s(source)
         waiting = round(demand_s * rate if self.bytes is None else self.bytes)
         return NodeReport(self.id, site, waiting, rate, 0, self.compute_s, self.deadline_s, self.priority)
+
+    def _report_with_table(self, place: str) -> NodeReport:
+        """A radius or a rate beside the table is what the node claims."""
+        if self.lat is None or self.lon is None:
+            raise InputError(f"{place}: give lat and lon together")
+        check_position(self.lat, self.lon, place)
+        if self.bytes is None or self.transfer_s is not None:
+            raise InputError(f"{place}: its time depends on the distance; give bytes, and no transfer_s")
+        if self.rate_by_distance is not None and self.radio is not None:
+            raise InputError(f"{place}: give either rate_by_distance or radio")
+        try:
+            if self.radio is None:
+                table = RateTable(tuple(self.rate_by_distance or ()))
+            else:
+                table = radio_profile(self.radio)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        return NodeReport(
+            self.id,
+            Site(self.lat, self.lon, self.radius_m or table.claimed_radius_m, self.height_m),
+            round(self.bytes),
+            self.rate_bytes_per_s or table.claimed_rate_bytes_per_s,
+            compute_s=self.compute_s,
+            deadline_s=self.deadline_s,
+            priority=self.priority,
+            rate_table=table,
+        )
 
 
 class ScenarioFile(Section, Generic[NodeKind], frozen=True, kw_only=True):

@@ -1,7 +1,9 @@
 """A ground node: as a planner sees it, as it lies on the map, and as it reports itself."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from companion.model.rate_table import RateTable
 
 Stretch = tuple[float, float]  # from and to, in metres along the route
 
@@ -19,7 +21,12 @@ def joined(stretches: Iterable[Stretch], gap_m: float = 0.0) -> tuple[Stretch, .
 
 @dataclass(frozen=True, slots=True)
 class Node:
-    """A demand for radio time. `stretches` are ordered and apart; with none, the route never reaches it."""
+    """A demand for radio time along a route, as the scheduler sees it.
+
+    `stretches` are the parts of the route in range, ordered and apart; with none, the route never reaches it.
+    `transfer_s` is the time at the claimed rate. Where the scenario's report of the node has a rate table,
+    the time on the radio depends on where it is spent.
+    """
 
     id: str
     stretches: tuple[Stretch, ...]
@@ -41,7 +48,11 @@ class Site:
 
 @dataclass(frozen=True, slots=True)
 class NodeReport:
-    """What the aircraft knows of a node, after a beacon or after its bytes were made durable."""
+    """What is known of a node on the map: from a file, after a beacon, or after its bytes were made durable.
+
+    `site.radius_m` and `rate_bytes_per_s` are the node's claim, which is all that a beacon carries.
+    `rate_table` is what its link really carries, where a file or an earlier flight says so.
+    """
 
     id: str
     site: Site
@@ -52,6 +63,17 @@ class NodeReport:
     deadline_s: float | None = None  # from the route's start
     priority: int = 0
     result_pending: bool = False  # its job has not finished, or the result is not yet confirmed
+    rate_table: RateTable | None = None
+
+    @property
+    def transfer_s(self) -> float:
+        """The radio time that the waiting bytes need at the claimed rate."""
+        return self.bytes_waiting / self.rate_bytes_per_s
+
+    @property
+    def reach(self) -> Site:
+        """The site, with the radius within which data flows: the table's if there is one, else the claim."""
+        return replace(self.site, radius_m=self.rate_table.reach_m) if self.rate_table else self.site
 
 
 @dataclass(frozen=True, slots=True)

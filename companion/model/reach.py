@@ -1,22 +1,27 @@
 """Nodes on the map, placed along a route or in a field."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from companion.model.geo import distance_and_course, from_local, to_local
 from companion.model.node import FieldNode, Node, NodeReport, Site
+from companion.model.rate_table import RateTable
 from companion.model.route import Route
 from companion.model.scenario import FieldScenario, Scenario
 
 NOMINAL_RATE_BYTES_PER_S = 10_000.0  # turns a transfer time into bytes where no rate is given
-_FAR_M = 10_000
+NOWHERE = (0.0, 0.0)  # the origin of a field that has none
+_FAR_M = 10_000  # a node this far away may have its latitude and longitude swapped
+_SWAPPED_SHARE = 0.01  # it does, if swapping them leaves no more than this of the distance
+
+AnyScenario = TypeVar("AnyScenario", Scenario, FieldScenario)
 
 
 def node_on_route(route: Route, report: NodeReport) -> Node:
-    transfer_s = report.bytes_waiting / report.rate_bytes_per_s
-    stretches = route.stretches(report.site)
-    return Node(report.id, stretches, transfer_s, report.compute_s, report.deadline_s, report.priority)
+    stretches = route.stretches(report.reach)
+    return Node(report.id, stretches, report.transfer_s, report.compute_s, report.deadline_s, report.priority)
 
 
 def with_nodes_on_route(scenario: Scenario, reports: Sequence[NodeReport]) -> Scenario:
@@ -25,8 +30,8 @@ def with_nodes_on_route(scenario: Scenario, reports: Sequence[NodeReport]) -> Sc
         return scenario
     nodes = [node_on_route(route, report) for report in reports]
     missed = {
-        r.id: why_unreached(route, r.site)
-        for r, node in zip(reports, nodes, strict=True)
+        report.id: why_unreached(route, report.reach)
+        for report, node in zip(reports, nodes, strict=True)
         if not node.stretches
     }
     return replace(
@@ -35,6 +40,54 @@ def with_nodes_on_route(scenario: Scenario, reports: Sequence[NodeReport]) -> Sc
         reports={**scenario.reports, **{report.id: report for report in reports}},
         unreached={**scenario.unreached, **missed},
     )
+
+
+def with_nodes_in_field(scenario: FieldScenario, reports: Sequence[NodeReport]) -> FieldScenario:
+    """Adds nodes from the map, each with the horizontal reach that is left at the field's height."""
+    origin = scenario.origin or NOWHERE
+    nodes = list(scenario.nodes)
+    unreached = dict(scenario.unreached)
+    for report in reports:
+        site = report.reach
+        above_m = abs(scenario.height_m - site.height_m)
+        x_m, y_m = to_local(*origin, site.lat, site.lon)
+        away_m = math.hypot(x_m, y_m)
+        if away_m > _FAR_M and distance_and_course(*origin, site.lon, site.lat)[0] < _SWAPPED_SHARE * away_m:
+            unreached[report.id] = (
+                f"it lies {away_m / 1000:.0f} km away; its latitude and longitude look swapped"
+            )
+        elif above_m >= site.radius_m:
+            unreached[report.id] = (
+                f"the tour passes {above_m:g} m above it, beyond its radius of {site.radius_m:g} m; fly lower"
+            )
+        else:
+            reach_m = math.sqrt(site.radius_m**2 - above_m**2)
+            demand = (report.transfer_s, report.compute_s, report.deadline_s, report.priority)
+            nodes.append(FieldNode(report.id, x_m, y_m, reach_m, *demand))
+    known = {**scenario.reports, **{report.id: report for report in reports}}
+    return replace(scenario, nodes=nodes, reports=known, unreached=unreached)
+
+
+def with_rate_tables(scenario: AnyScenario, tables: Mapping[str, RateTable]) -> AnyScenario:
+    """The scenario with these tables, by node id, for its nodes on the map. Other ids are passed over."""
+    reports = [
+        replace(report, rate_table=tables[report.id]) if report.id in tables else report
+        for report in scenario.reports.values()
+    ]
+    return _placed_again(scenario, reports)
+
+
+def at_height(field: FieldScenario, height_m: float) -> FieldScenario:
+    """The field flown at another height. A node given by its horizontal radius keeps that."""
+    return _placed_again(replace(field, height_m=height_m), list(field.reports.values()))
+
+
+def _placed_again(scenario: AnyScenario, reports: Sequence[NodeReport]) -> AnyScenario:
+    others = [node for node in scenario.nodes if node.id not in scenario.reports]
+    bare = replace(scenario, nodes=others, reports={}, unreached={})
+    if isinstance(bare, FieldScenario):
+        return with_nodes_in_field(bare, reports)
+    return with_nodes_on_route(bare, reports)
 
 
 def report_of(node: FieldNode, origin: tuple[float, float], height_m: float) -> NodeReport:
@@ -50,7 +103,7 @@ def why_unreached(route: Route, site: Site) -> str:
     aside_m, above_m = _nearest(route, site)
     if abs(site.lon) <= 90:
         swapped_m, _ = _nearest(route, replace(site, lat=site.lon, lon=site.lat))
-        if swapped_m < aside_m / 100 and aside_m > _FAR_M:
+        if swapped_m < _SWAPPED_SHARE * aside_m and aside_m > _FAR_M:
             return (
                 f"it lies {aside_m / 1000:.0f} km from the route, but {swapped_m:.0f} m with its latitude "
                 "and longitude swapped; swap them"
@@ -64,32 +117,6 @@ def why_unreached(route: Route, site: Site) -> str:
         f"the route comes no nearer than {math.hypot(aside_m, above_m):.0f} m, beyond its radius of "
         f"{site.radius_m:g} m; move the route"
     )
-
-
-def with_nodes_in_field(scenario: FieldScenario, reports: Sequence[NodeReport]) -> FieldScenario:
-    """Adds nodes from the map, each with the horizontal reach that is left at the field's height."""
-    if scenario.origin is None:
-        return scenario
-    nodes, unreached = list(scenario.nodes), dict(scenario.unreached)
-    for report in reports:
-        site, above_m = report.site, abs(scenario.height_m - report.site.height_m)
-        x_m, y_m = to_local(*scenario.origin, site.lat, site.lon)
-        away_m = math.hypot(x_m, y_m)
-        if away_m > _FAR_M and distance_and_course(*scenario.origin, site.lon, site.lat)[0] < away_m / 100:
-            unreached[report.id] = (
-                f"it lies {away_m / 1000:.0f} km away; its latitude and longitude look swapped"
-            )
-        elif above_m >= site.radius_m:
-            unreached[report.id] = (
-                f"the tour passes {above_m:g} m above it, beyond its radius of {site.radius_m:g} m; fly lower"
-            )
-        else:
-            reach_m = math.sqrt(site.radius_m**2 - above_m**2)
-            transfer_s = report.bytes_waiting / report.rate_bytes_per_s
-            rest = (report.compute_s, report.deadline_s, report.priority)
-            nodes.append(FieldNode(report.id, x_m, y_m, reach_m, transfer_s, *rest))
-    known = {**scenario.reports, **{report.id: report for report in reports}}
-    return replace(scenario, nodes=nodes, reports=known, unreached=unreached)
 
 
 def _nearest(route: Route, site: Site) -> tuple[float, float]:
