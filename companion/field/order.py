@@ -5,12 +5,12 @@ from random import Random
 import numpy as np
 
 from companion.field.tour.anneal import annealed_order
-from companion.model.power import Floats
+from companion.model.arrays import Floats
 
-_MOST_ANNEALED = 300  # more points are only quenched, which is ten times quicker
+_MAX_ANNEALED = 300  # more points are only quenched, which is ten times quicker
 
 
 def visiting_order(start_m: tuple[float, float], end_m: tuple[float, float], points_m: Floats) -> list[int]:
-    anneal = len(points_m) <= _MOST_ANNEALED
+    anneal = len(points_m) <= _MAX_ANNEALED
     stops = np.asarray(points_m @ [1, 1j], dtype=np.complex128)
     return annealed_order(complex(*start_m), complex(*end_m), stops, Random(0), lambda _: anneal)

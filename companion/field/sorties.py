@@ -13,7 +13,7 @@ from companion.model.plan import Plan
 from companion.model.route import Route, Waypoint
 from companion.model.scenario import Scenario
 from companion.schedule import plan
-from companion.schedule.motion import Motion
+from companion.schedule.core.profile import SpeedProfile
 
 MAX_SORTIES = 100
 _HALVINGS = 9
@@ -141,5 +141,5 @@ def _in_the_air(route: Route, at_m: float) -> Waypoint:
 
 def _flown_m(whole: Plan, from_s: float, to_s: float) -> Stretch:
     end = whole.profile[-1]
-    from_m, to_m = Motion(*np.array(whole.profile).T).position_at(np.array([from_s, to_s])).tolist()
+    from_m, to_m = SpeedProfile(*np.array(whole.profile).T).position_at(np.array([from_s, to_s])).tolist()
     return from_m, to_m if to_s < end.t_s else end.position_m

@@ -9,7 +9,7 @@ from companion.model.node import Stretch
 from companion.model.plan import Plan
 from companion.model.scenario import Scenario
 from companion.report.picture import node_label, picture_bytes
-from companion.schedule.motion import Motion
+from companion.schedule.core.profile import SpeedProfile
 
 _MOST_LABELS = 40
 _SAMPLES = 2000
@@ -19,7 +19,7 @@ def draw_plan(scenario: Scenario, plan: Plan, algorithm: str, file_format: str) 
     """`file_format` is png, svg or pdf."""
     figure = Figure(figsize=(11, 8), layout="constrained")
     diagram, speeds = figure.subplots(2, 1, sharex=True, height_ratios=[2.5, 1])
-    motion = Motion(*np.array(plan.profile).T)
+    motion = SpeedProfile(*np.array(plan.profile).T)
     times_s = np.union1d(motion.t_s, np.linspace(motion.t_s[0], motion.t_s[-1], _SAMPLES))
     diagram.plot(times_s, motion.position_at(times_s), color="black", lw=1.2, label="aircraft")
     _draw_rooms(diagram, scenario, plan, motion)
@@ -33,7 +33,7 @@ def draw_plan(scenario: Scenario, plan: Plan, algorithm: str, file_format: str) 
     return picture_bytes(figure, file_format)
 
 
-def _draw_rooms(axes: Axes, scenario: Scenario, plan: Plan, motion: Motion) -> None:
+def _draw_rooms(axes: Axes, scenario: Scenario, plan: Plan, motion: SpeedProfile) -> None:
     """A room is as long as a node's turn on the radio, and as wide as its range."""
     nodes = {node.id: node for node in scenario.nodes}
     middles_m = motion.position_at(np.array([(slot.start_s + slot.end_s) / 2 for slot in plan.slots]))
@@ -70,7 +70,7 @@ def _draw_misses(axes: Axes, scenario: Scenario, plan: Plan) -> None:
             _label(axes, name, plan.duration_s / 2, part[1], "C3")
 
 
-def _draw_speeds(axes: Axes, scenario: Scenario, plan: Plan, motion: Motion) -> None:
+def _draw_speeds(axes: Axes, scenario: Scenario, plan: Plan, motion: SpeedProfile) -> None:
     axes.plot(motion.t_s, motion.speed_mps, color="black", lw=1.2)
     if not scenario.wind.speed_mps:
         axes.axhline(scenario.aircraft.best_range_speed_mps, color="C1", ls="--", label="best range")

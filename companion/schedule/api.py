@@ -12,29 +12,29 @@ from companion.model.aircraft import Aircraft
 from companion.model.node import Node, Stretch
 from companion.model.plan import Plan, Unserved
 from companion.model.scenario import Scenario
-from companion.schedule import papers
-from companion.schedule.default import best_flight
-from companion.schedule.flight import Flight, judged, to_plan
-from companion.schedule.hasty import hasty_flight
-from companion.schedule.line import Line, scenario_line, straight_line
-from companion.schedule.motion import conform, stepped
+from companion.schedule import baselines as baselines
+from companion.schedule.core.candidate import Candidate, evaluate, to_plan
+from companion.schedule.core.line import Line, scenario_line, straight_line
+from companion.schedule.core.profile import conform, stepped
+from companion.schedule.core.windows import windows_of
+from companion.schedule.offline.planner import plan_offline
+from companion.schedule.online.planner import plan_online
 from companion.schedule.validate import check_node, check_number, check_scenario
 from companion.schedule.verify import faults
-from companion.schedule.windows import windows_of
 
-_PRINTED: dict[str, papers.Algorithm] = {
-    "lbc": papers.looking_before_crossing,
-    "lbc-common-start": papers.special_case(papers.looking_before_crossing, "lbc", "start_m"),
-    "lbc-common-end": papers.special_case(papers.looking_before_crossing, "lbc", "end_m"),
-    "lbc-online": papers.looking_before_crossing,  # on the nodes known so far
-    "offspeeding": papers.offspeeding,
-    "eess-l": papers.special_case(papers.offspeeding, "offspeeding", "start_m"),
-    "eess-u": papers.special_case(papers.offspeeding, "offspeeding", "end_m"),
-    "eds": papers.eds,
-    "lds": papers.lds,
-    "alg": papers.alg,
-    "stop-and-hover": papers.stop_and_hover,
-    "constant-speed": papers.constant_speed,
+_PRINTED: dict[str, baselines.Algorithm] = {
+    "lbc": baselines.looking_before_crossing,
+    "lbc-common-start": baselines.special_case(baselines.looking_before_crossing, "lbc", "start_m"),
+    "lbc-common-end": baselines.special_case(baselines.looking_before_crossing, "lbc", "end_m"),
+    "lbc-online": baselines.looking_before_crossing,  # on the nodes known so far
+    "offspeeding": baselines.offspeeding,
+    "eess-l": baselines.special_case(baselines.offspeeding, "offspeeding", "start_m"),
+    "eess-u": baselines.special_case(baselines.offspeeding, "offspeeding", "end_m"),
+    "eds": baselines.eds,
+    "lds": baselines.lds,
+    "alg": baselines.alg,
+    "stop-and-hover": baselines.stop_and_hover,
+    "constant-speed": baselines.constant_speed,
 }
 ALGORITHMS = ("default", "ideal", *_PRINTED)
 POLICIES = ("default", "lbc-online", "eds")
@@ -53,12 +53,12 @@ def plan(scenario: Scenario, algorithm: str = "default") -> Plan:
     line = scenario_line(scenario)
     nodes, unserved = _within_reach(scenario.nodes, line)
     if algorithm == "lbc-online":
-        flight = _printed(partial(papers.lbc_online, lead_m=scenario.beacon_lead_m), line, nodes)
+        candidate = _printed(partial(baselines.lbc_online, lead_m=scenario.beacon_lead_m), line, nodes)
     elif algorithm in _PRINTED:
-        flight = _printed(_PRINTED[algorithm], line, nodes)
+        candidate = _printed(_PRINTED[algorithm], line, nodes)
     else:
-        flight = best_flight(line, nodes)
-    result = to_plan(flight, scenario.nodes, unserved, warnings)
+        candidate = plan_offline(line, nodes)
+    result = to_plan(candidate, scenario.nodes, unserved, warnings)
     if fault := next(faults(line, nodes, result), None):
         raise InputError(
             f"the plan failed its final check ({fault}); look for lengths or times of extreme size in the "
@@ -83,9 +83,10 @@ def replan(
     _check_choice("policy", policy, POLICIES)
     for name, value in (("position_m", position_m), ("end_m", end_m), ("time_s", time_s)):
         check_number(name, value, -math.inf, math.inf)
-    warnings, most_mps = [], _STRONGEST_WIND * aircraft.max_speed_mps
-    if not abs(tailwind_mps) <= most_mps:
-        assumed_mps = math.copysign(most_mps, tailwind_mps) if math.isfinite(tailwind_mps) else 0.0
+    warnings = []
+    max_mps = _STRONGEST_WIND * aircraft.max_speed_mps
+    if not abs(tailwind_mps) <= max_mps:
+        assumed_mps = math.copysign(max_mps, tailwind_mps) if math.isfinite(tailwind_mps) else 0.0
         warnings.append(
             f"cannot plan for a tailwind of {tailwind_mps:.1f} m/s; assumed {assumed_mps:.1f} m/s"
         )
@@ -94,8 +95,8 @@ def replan(
     line = straight_line(instant, position_m, max(end_m, position_m), time_s, tailwind_mps)
     sound, unsound = _sound(nodes)
     ahead, unserved = _within_reach(sound, line)
-    flight = hasty_flight(line, ahead) if policy == "default" else _printed(_PRINTED[policy], line, ahead)
-    return to_plan(flight, nodes, unsound + unserved, warnings)
+    candidate = plan_online(line, ahead) if policy == "default" else _printed(_PRINTED[policy], line, ahead)
+    return to_plan(candidate, nodes, unsound + unserved, warnings)
 
 
 def _check_choice(kind: str, name: str, names: Sequence[str]) -> None:
@@ -104,7 +105,8 @@ def _check_choice(kind: str, name: str, names: Sequence[str]) -> None:
 
 
 def _sound(nodes: Sequence[Node]) -> tuple[list[Node], list[Unserved]]:
-    sound, unsound = [], []
+    sound = []
+    unsound = []
     for node in {node.id: node for node in nodes}.values():  # the latest report of an id stands
         try:
             check_node(node)
@@ -116,8 +118,10 @@ def _sound(nodes: Sequence[Node]) -> tuple[list[Node], list[Unserved]]:
 
 def _within_reach(nodes: Sequence[Node], line: Line) -> tuple[list[Node], list[Unserved]]:
     """The nodes that want something, with their stretches cut to the line."""
-    start_m, end_m = line.start_m, line.end_m
-    reached, unserved = [], []
+    start_m = line.start_m
+    end_m = line.end_m
+    reached = []
+    unserved = []
     for node in nodes:
         if node.transfer_s == 0 and node.compute_s == 0:
             continue
@@ -145,10 +149,10 @@ def _cut(stretches: Sequence[Stretch], start_m: float, end_m: float) -> tuple[St
     return tuple(parts)
 
 
-def _printed(algorithm: papers.Algorithm, line: Line, nodes: Sequence[Node]) -> Flight:
+def _printed(algorithm: baselines.Algorithm, line: Line, nodes: Sequence[Node]) -> Candidate:
     """The papers know one range a node, so each node gets its longest."""
     nodes = [replace(node, stretches=(max(node.stretches, key=lambda s: s[1] - s[0]),)) for node in nodes]
-    rows = windows_of(nodes)
-    rows = rows.take(np.lexsort((rows.start_m, rows.end_m)))
-    motion = stepped(line, conform(line, algorithm(line, rows)), mix=False)
-    return judged(line, motion, nodes, rows, rows.end_m)
+    windows = windows_of(nodes)
+    windows = windows.take(np.lexsort((windows.start_m, windows.end_m)))
+    profile = stepped(line, conform(line, algorithm(line, windows)), mix=False)
+    return evaluate(line, profile, nodes, windows, windows.end_m)

@@ -11,7 +11,7 @@ from companion.model.aircraft import Aircraft
 from companion.model.node import Node
 from companion.model.power import PolynomialPower
 from companion.model.scenario import Scenario
-from companion.schedule.legs import can_stop, least_airspeed_mps
+from companion.schedule.core.legs import can_stop, min_airspeed_mps
 
 MAX_LENGTH_M = 1e9
 MAX_TIME_S = 1e7
@@ -19,7 +19,8 @@ MAX_SPEED_MPS = 1e3
 
 
 def check_scenario(scenario: Scenario) -> None:
-    aircraft, wind = scenario.aircraft, scenario.wind
+    aircraft = scenario.aircraft
+    wind = scenario.wind
     check_aircraft(aircraft)
     check_number("the route's length_m", scenario.length_m, 0, MAX_LENGTH_M)
     check_number("beacon_lead_m", scenario.beacon_lead_m, 0, math.inf)
@@ -44,7 +45,7 @@ def check_aircraft(aircraft: Aircraft) -> None:
         check_number("max_accel_mps2", aircraft.max_accel_mps2, 1e-3, math.inf)
         if aircraft.can_hover and not can_stop(aircraft):
             raise InputError("a fixed wing cannot start at rest; give min_speed_mps, its least safe airspeed")
-    speeds = np.linspace(least_airspeed_mps(aircraft), aircraft.max_speed_mps, 513)
+    speeds = np.linspace(min_airspeed_mps(aircraft), aircraft.max_speed_mps, 513)
     with np.errstate(all="ignore"):
         watts = aircraft.power.watts(speeds)
     unsound = np.flatnonzero(~(np.isfinite(watts) & (watts > 0)))

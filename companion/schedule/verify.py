@@ -6,11 +6,12 @@ from operator import itemgetter
 
 import numpy as np
 
+from companion.model.arrays import sums
 from companion.model.node import Node
 from companion.model.plan import Plan
-from companion.schedule.line import Line
-from companion.schedule.motion import Motion, loitering, sums
-from companion.schedule.windows import windows_of
+from companion.schedule.core.line import Line
+from companion.schedule.core.profile import SpeedProfile, loitering
+from companion.schedule.core.windows import windows_of
 
 _SLACK = 1e-4  # seconds, metres and m/s
 _RANGE_SLACK_M = 1e-3
@@ -18,23 +19,23 @@ _RANGE_SLACK_M = 1e-3
 
 def faults(line: Line, nodes: Sequence[Node], plan: Plan) -> Iterator[str]:
     """Every kind of rule that the plan breaks."""
-    motion = Motion(*np.fromiter(chain.from_iterable(plan.profile), float).reshape(-1, 3).T.copy())
-    yield from _motion_faults(line, motion)
+    profile = SpeedProfile(*np.fromiter(chain.from_iterable(plan.profile), float).reshape(-1, 3).T.copy())
+    yield from _profile_faults(line, profile)
     if unserved := {miss.node for miss in plan.unserved}:
         nodes = [node for node in nodes if node.id not in unserved]
-    yield from _radio_faults(nodes, plan, motion)
+    yield from _radio_faults(nodes, plan, profile)
 
 
-def _motion_faults(line: Line, motion: Motion) -> Iterator[str]:
-    t_s, at_m, speed_mps = motion
-    spent_s, ends_mps, circling = (
-        np.diff(t_s),
-        np.array([speed_mps[:-1], speed_mps[1:]]),
-        loitering(line, motion),
-    )
-    legs, flying = line.legs_from((at_m[:-1] + at_m[1:]) / 2), (spent_s > 0) & (np.diff(at_m) > 0)
-    holds_m, corners_m = np.array(list(line.holds_s), float), np.array(list(line.corners_mps), float)
-    held_s = motion.departure_s(holds_m) - motion.arrival_s(holds_m)
+def _profile_faults(line: Line, profile: SpeedProfile) -> Iterator[str]:
+    t_s, at_m, speed_mps = profile
+    spent_s = np.diff(t_s)
+    ends_mps = np.array([speed_mps[:-1], speed_mps[1:]])
+    circling = loitering(line, profile)
+    legs = line.legs_from((at_m[:-1] + at_m[1:]) / 2)
+    flying = (spent_s > 0) & (np.diff(at_m) > 0)
+    holds_m = np.array(list(line.holds_s), float)
+    corners_m = np.array(list(line.corners_mps), float)
+    held_s = profile.departure_s(holds_m) - profile.arrival_s(holds_m)
     excess = {
         "it does not span the route": [abs(at_m[0] - line.start_m), abs(at_m[-1] - line.end_m)],
         "it runs backwards": [-spent_s, -np.diff(at_m)],
@@ -56,29 +57,31 @@ def _motion_faults(line: Line, motion: Motion) -> Iterator[str]:
     yield from (fault for fault, by in excess.items() if not np.all(np.asarray(by) <= _SLACK))
 
 
-def _radio_faults(nodes: Sequence[Node], plan: Plan, motion: Motion) -> Iterator[str]:
-    rows, index = windows_of(nodes), {node.id: k for k, node in enumerate(nodes)}
+def _radio_faults(nodes: Sequence[Node], plan: Plan, profile: SpeedProfile) -> Iterator[str]:
+    windows = windows_of(nodes)
+    index = {node.id: k for k, node in enumerate(nodes)}
     owner = np.fromiter(map(index.get, map(itemgetter(0), plan.slots), repeat(-1)), np.intp)
     start_s, end_s = (np.fromiter(map(itemgetter(column), plan.slots), float) for column in (1, 2))
     if np.any(start_s[1:] < end_s[:-1] - _SLACK) or np.any(end_s < start_s):
         yield "two nodes send at once"
     owner, start_s, end_s = owner[owner >= 0], start_s[owner >= 0], end_s[owner >= 0]
-    slot, last = np.arange(len(owner)), np.zeros(len(nodes), np.intp)
+    slot = np.arange(len(owner))
+    last = np.zeros(len(nodes), np.intp)
     np.maximum.at(last, owner, slot)
-    counts = np.bincount(rows.node, minlength=len(nodes))
+    counts = np.bincount(windows.node, minlength=len(nodes))
     first = counts.cumsum() - counts
-    done_s = end_s + rows.compute_s[first[owner]] * (last[owner] == slot)
+    done_s = end_s + windows.compute_s[first[owner]] * (last[owner] == slot)
     # Each slot is held against every stretch of its node.
     pair = slot.repeat(counts[owner])
     row = first[owner[pair]] + np.arange(len(pair)) - (counts[owner].cumsum() - counts[owner])[pair]
-    inside = rows.start_m[row] - _RANGE_SLACK_M <= motion.position_at(start_s)[pair]
-    inside &= motion.position_at(done_s)[pair] <= rows.end_m[row] + _RANGE_SLACK_M
+    inside = windows.start_m[row] - _RANGE_SLACK_M <= profile.position_at(start_s)[pair]
+    inside &= profile.position_at(done_s)[pair] <= windows.end_m[row] + _RANGE_SLACK_M
     sent_s = sums(owner, end_s - start_s, len(nodes))
     for fault, wronged in (
         ("is served out of range", owner[np.bincount(pair[inside], minlength=len(slot)) == 0]),
-        ("misses its deadline", owner[done_s > rows.deadline_s[first[owner]] + _SLACK]),
-        ("gets too little time", np.flatnonzero(sent_s < rows.transfer_s[first] - _SLACK)),
-        ("is served after the flight", owner[done_s > motion.t_s[-1] + _SLACK]),
+        ("misses its deadline", owner[done_s > windows.deadline_s[first[owner]] + _SLACK]),
+        ("gets too little time", np.flatnonzero(sent_s < windows.transfer_s[first] - _SLACK)),
+        ("is served after the flight", owner[done_s > profile.t_s[-1] + _SLACK]),
     ):
         if len(wronged):
             yield f"{nodes[wronged[0]].id!r} {fault}"

@@ -11,7 +11,7 @@ from benchmarks.line_solvers import Sampled
 from companion.errors import InputError
 from companion.model.scenario import Scenario
 from companion.schedule import ALGORITHMS, compare, plan
-from companion.schedule.taut import taut_string
+from companion.schedule.exact.taut_string import taut_string
 from tests.schedule.referee import referee
 from tests.schedule.scenarios import COPTER, FLYABLE, anything, node
 

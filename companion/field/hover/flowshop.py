@@ -8,7 +8,7 @@ import numpy as np
 from companion.field.hover.costs import Costs
 from companion.field.hover.problem import Point
 from companion.model.power import Floats
-from companion.schedule.taut import taut_string
+from companion.schedule.exact.taut_string import taut_string
 
 
 class Jobs(NamedTuple):

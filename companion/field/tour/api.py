@@ -8,17 +8,18 @@ import numpy as np
 
 from companion.errors import InputError
 from companion.field.tour.anneal import annealed_order
+from companion.field.tour.cetsp import CloseEnoughSearch
 from companion.field.tour.etso import PUBLISHED, initial_trajectory, published_tour
 from companion.field.tour.fly import flown, ready_to_orbit
+from companion.field.tour.geometry import corners
 from companion.field.tour.path import Tour, as_line
-from companion.field.tour.plane import Watch, corners
-from companion.field.tour.shape import Prices, shaped, turn_radius_m
-from companion.field.tour.touch import Touching
+from companion.field.tour.shape import EnergyModel, shaped, turn_radius_m
 from companion.field.tour.visits import Visits
 from companion.model.plan import Unserved
+from companion.model.progress import Advance
 from companion.model.scenario import FieldScenario
 from companion.schedule import plan
-from companion.schedule.legs import can_stop
+from companion.schedule.core.legs import can_stop
 
 ALGORITHMS = ("default", *PUBLISHED)
 DEFAULT_MARGIN_M = 5.0  # a receiver's error, and the corner that a copter cuts
@@ -46,7 +47,7 @@ def plan_tour(
     """
     _check(field, algorithm)
 
-    def stage(name: str, start: float, end: float) -> Watch:
+    def stage(name: str, start: float, end: float) -> Advance:
         return lambda share: progress(name, start + share * (end - start), end)
 
     if algorithm == "default":
@@ -91,20 +92,23 @@ def _ordered(
     margin_m: float,
     effort: float,
     random: Random,
-    stage: Callable[[str, float, float], Watch],
+    stage: Callable[[str, float, float], Advance],
 ) -> Visits:
     """The shortest way through the ranges, each shrunk by as much as the chord that its data calls for."""
-    visits, count = Visits.at_centres(field, margin_m), len(field.nodes)
+    visits = Visits.at_centres(field, margin_m)
+    count = len(field.nodes)
     if not count:
         return visits.through(visits.point)
     half_chord_m = np.minimum(
         visits.need_s * field.aircraft.best_range_speed_mps / 2, _LONGEST_CHORD * visits.radius_m
     )
     radii_m = np.minimum(visits.inner_m, np.sqrt(visits.radius_m**2 - half_chord_m**2))
-    start, end, centres = complex(visits.point[0]), complex(visits.point[-1]), visits.centre[1:-1]
+    start = complex(visits.point[0])
+    end = complex(visits.point[-1])
+    centres = visits.centre[1:-1]
     first = annealed_order(start, end, centres, random, stage("order", 0.0, 0.1))
     rounds, steps = (2, min(30 * count, 1100)) if count <= 180 else (1, min(12 * count, 6000))
-    search = Touching(start, end, centres, radii_m[1:-1], random)
+    search = CloseEnoughSearch(start, end, centres, radii_m[1:-1], random)
     order, points = search.search(first, rounds, max(round(steps * effort), 1), stage("touch", 0.1, 0.6))
     return visits.in_order(order).through(np.concatenate([[start], points, [end]]))
 
@@ -114,22 +118,26 @@ def _least_energy(
     ordered: Visits,
     effort: float,
     random: np.random.Generator,
-    stage: Callable[[str, float, float], Watch],
+    stage: Callable[[str, float, float], Advance],
 ) -> Tour:
     """Shapes the path by a model of the energy, then lets the real scheduler choose among the results."""
-    aircraft, shapes = field.aircraft, [ordered]
+    aircraft = field.aircraft
+    shapes = [ordered]
     if ordered.need_s.any() or field.wind.speed_mps or turn_radius_m(aircraft):
-        models = (False, True) if aircraft.max_accel_mps2 and can_stop(aircraft) else (False,)
-        for index, from_rest in enumerate(models):
-            watch = stage("shape", 0.6 + 0.3 * index / len(models), 0.6 + 0.3 * (index + 1) / len(models))
-            prices = Prices(aircraft, field.wind, from_rest)
-            shapes.insert(0, shaped(ordered, prices, max(round(_SWEEPS * effort), 1), random, watch))
+        variants = (False, True) if aircraft.max_accel_mps2 and can_stop(aircraft) else (False,)
+        for index, from_rest in enumerate(variants):
+            advance = stage(
+                "shape", 0.6 + 0.3 * index / len(variants), 0.6 + 0.3 * (index + 1) / len(variants)
+            )
+            model = EnergyModel(aircraft, field.wind, from_rest)
+            shapes.insert(0, shaped(ordered, model, max(round(_SWEEPS * effort), 1), random, advance))
         if not can_stop(aircraft):  # the shortest path would be all loops and orbits
             shapes.pop()
     options = [option for visits in shapes for option in _straightened(field, visits)]
-    watch, tours = stage("schedule", 0.9, 1.0), []
+    advance = stage("schedule", 0.9, 1.0)
+    tours = []
     for index, option in enumerate(options):
-        if index and not watch(index / len(options)):
+        if index and not advance(index / len(options)):
             break
         tours.append(_scheduled(field, option, ordered))
     best = min(tours, key=lambda tour: _cost(field, tour))

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from companion.field.tour.plane import Points
-from companion.model.power import Floats
+from companion.field.tour.geometry import Points
+from companion.model.arrays import Floats
 
 _STEP_RAD = math.radians(10)
 _ROUNDING_RAD = 1e-7
@@ -26,10 +26,13 @@ class Link(NamedTuple):
 
 def shortest(start: Points, heading: Floats, end: Points, end_heading: Floats, radius_m: float) -> Link:
     """The arguments broadcast."""
-    length, first_rad, last_rad = np.array(np.inf), np.array(0.0), np.array(0.0)
+    length = np.array(np.inf)
+    first_rad = np.array(0.0)
+    last_rad = np.array(0.0)
     for sides, parts in _words(start / radius_m, heading, end / radius_m, end_heading):
         own = parts[0] + parts[1] + parts[2]
-        shorter, length = own < length, np.minimum(length, own)
+        shorter = own < length
+        length = np.minimum(length, own)
         first_rad = np.where(shorter, sides[0] * parts[0], first_rad)
         last_rad = np.where(shorter, sides[2] * parts[2], last_rad)
     return Link(length * radius_m, first_rad, last_rad)
@@ -41,12 +44,15 @@ def curve(points: Points, headings: Floats, radius_m: float) -> list[Points]:
     words = list(_words(scaled[:-1], headings[:-1], scaled[1:], headings[1:]))
     links = []
     for link, word in enumerate(np.argmin([sum(parts) for _, parts in words], axis=0)):
-        here, heading, drawn = complex(points[link]), float(headings[link]), []
+        here = complex(points[link])
+        heading = float(headings[link])
+        drawn = []
         for side, part in zip(*words[word], strict=True):
             if part[link] > _ROUNDING_RAD:
                 straight = np.array([here + radius_m * part[link] * np.exp(1j * heading)])
                 drawn.append(arc(here, heading, side, part[link], radius_m) if side else straight)
-                here, heading = drawn[-1][-1], heading + side * part[link]
+                here = drawn[-1][-1]
+                heading = heading + side * part[link]
         links.append(np.append(np.concatenate(drawn)[:-1] if drawn else [], points[link + 1]))
     return links
 
@@ -68,13 +74,15 @@ def _words(
     start: Points, heading: Floats, end: Points, end_heading: Floats
 ) -> Iterator[tuple[tuple[int, int, int], tuple[Any, Any, Any]]]:
     """The six kinds of path on a unit radius: their sides (0 is straight) and their three lengths."""
-    left, end_left = 1j * np.exp(1j * heading), 1j * np.exp(1j * end_heading)
+    left = 1j * np.exp(1j * heading)
+    end_left = 1j * np.exp(1j * end_heading)
     for side in (1, -1):
         centre = start + side * left
         between = end + side * end_left - centre
         apart = np.abs(between)
         course = np.where(apart > _ROUNDING_RAD, np.angle(between), heading)
-        first, last = side * (course - heading), side * (end_heading - course)
+        first = side * (course - heading)
+        last = side * (end_heading - course)
         yield (side, 0, side), (_turn(first), apart, _turn(last))
         lean = np.arccos(np.minimum(apart / 4, 1.0)) + math.pi / 2
         middle = np.where(apart <= 4, 2 * lean, np.inf)

@@ -8,33 +8,36 @@ import numpy as np
 
 from companion.field.tour.anneal import annealed_order
 from companion.field.tour.fly import flown, ready_to_orbit, tour_along
+from companion.field.tour.geometry import TINY_M, Points, distances_along_m, point_along
 from companion.field.tour.path import Tour, as_line, without_repeats
-from companion.field.tour.plane import TINY_M, Points, Watch, distances_along_m, point_along
-from companion.field.tour.shape import Prices, shaped, turn_radius_m
+from companion.field.tour.shape import EnergyModel, shaped, turn_radius_m
 from companion.field.tour.visits import Visits
 from companion.model.aircraft import Wind
+from companion.model.arrays import Floats
 from companion.model.node import Stretch
 from companion.model.plan import Plan
-from companion.model.power import Floats
+from companion.model.progress import Advance
 from companion.model.scenario import FieldScenario
 from companion.schedule import plan
 
 PUBLISHED = ("etso", "notaa", "tcs", "taa-alg")
-_MOST_TEETH = 12
+_MAX_TEETH = 12
 _HEADING_SWEEPS = 30
 
 
-def initial_trajectory(field: FieldScenario, seed: int, watch: Watch) -> Visits:
+def initial_trajectory(field: FieldScenario, seed: int, advance: Advance) -> Visits:
     """ITA. Any two nodes may follow each other: with the paper's edges alone, a real field has no tour."""
     visits = Visits.at_centres(field, 0.0)
-    start, end = complex(visits.point[0]), complex(visits.point[-1])
-    visits = visits.in_order(annealed_order(start, end, visits.point[1:-1], Random(seed), watch))
+    start = complex(visits.point[0])
+    end = complex(visits.point[-1])
+    visits = visits.in_order(annealed_order(start, end, visits.point[1:-1], Random(seed), advance))
     return visits.through(visits.point)
 
 
 def published_tour(field: FieldScenario, visits: Visits, algorithm: str, seed: int = 0) -> Tour:
     """`visits` are ITA's."""
-    path, (enter_m, leave_m) = visits.point, _key_points(visits)
+    path = visits.point
+    (enter_m, leave_m) = _key_points(visits)
     if algorithm != "notaa":
         path, enter_m, leave_m = _adjusted(field, visits, enter_m, leave_m)
     if turn_radius_m(field.aircraft):
@@ -52,7 +55,8 @@ def published_tour(field: FieldScenario, visits: Visits, algorithm: str, seed: i
 
 def _key_points(visits: Visits) -> tuple[Floats, Floats]:
     """Where each range is entered and left, cut at the next centre so that ranges form the paper's chain."""
-    at_m, legs_m = distances_along_m(visits.point), np.abs(np.diff(visits.point))
+    at_m = distances_along_m(visits.point)
+    legs_m = np.abs(np.diff(visits.point))
     enter_m = at_m - np.minimum(visits.inner_m, np.append(0.0, legs_m))
     leave_m = at_m + np.minimum(visits.inner_m, np.append(legs_m, 0.0))
     return enter_m[1:-1], leave_m[1:-1]
@@ -79,8 +83,10 @@ def _adjusted(
     speed_mps = aircraft.power.min_power_speed_mps(aircraft.min_speed_mps, aircraft.max_speed_mps)
     profile = np.array(_speeds(field, visits, visits.point, enter_m, leave_m, "offspeeding").profile)
     keys_m = np.unique([0.0, *enter_m, *leave_m, distances_along_m(visits.point)[-1]])
-    keys, times_s = point_along(visits.point, keys_m), np.interp(keys_m, profile[:, 1], profile[:, 0])
-    pieces, new_keys_m = [keys[:1]], [0.0]
+    keys = point_along(visits.point, keys_m)
+    times_s = np.interp(keys_m, profile[:, 1], profile[:, 0])
+    pieces = [keys[:1]]
+    new_keys_m = [0.0]
     for index, (from_m, to_m) in enumerate(pairwise(keys_m)):
         rows = 1 + np.flatnonzero((enter_m <= from_m) & (leave_m >= to_m))
         length_m = speed_mps * (times_s[index + 1] - times_s[index]) if len(rows) else 0.0
@@ -100,7 +106,7 @@ def _detour(start: complex, end: complex, length_m: float, centres: Points, radi
     if length_m > abs(span) + TINY_M:
         height_m = np.sqrt(length_m**2 - abs(span) ** 2) / 2
         across = 1j * span / abs(span) if abs(span) > 1e-6 else np.exp(1j * np.angle(centres[0] - start))
-        for teeth in range(1, _MOST_TEETH + 1):
+        for teeth in range(1, _MAX_TEETH + 1):
             steps = np.arange(2 * teeth + 1)
             for side in (1, -1):
                 zigzag: Points = (
@@ -115,6 +121,7 @@ def _rounded(field: FieldScenario, visits: Visits, middles: Points, seed: int) -
     """With a turn radius: the shortest curve through the middle of each pass, with orbits as its detours."""
     visits = visits.through(np.concatenate([visits.point[:1], middles, visits.point[-1:]]))
     pinned = replace(visits, centre=visits.point, inner_m=0 * visits.inner_m, need_s=0 * visits.need_s)
-    prices, random = Prices(field.aircraft, Wind()), np.random.default_rng(seed)
-    headed = shaped(pinned, prices, _HEADING_SWEEPS, random, lambda _: True)
+    model = EnergyModel(field.aircraft, Wind())
+    random = np.random.default_rng(seed)
+    headed = shaped(pinned, model, _HEADING_SWEEPS, random, lambda _: True)
     return flown(field, ready_to_orbit(field, replace(visits, heading=headed.heading)))

@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from companion.field.tour import dubins
+from companion.field.tour.geometry import Points, distances_along_m
 from companion.field.tour.path import Tour, as_line, stretches_of, without_repeats
-from companion.field.tour.plane import Points, distances_along_m
 from companion.field.tour.shape import turn_radius_m
 from companion.field.tour.visits import END, Visits
 from companion.model.plan import Plan
 from companion.model.scenario import FieldScenario
 from companion.schedule import plan
-from companion.schedule.legs import can_stop
+from companion.schedule.core.legs import can_stop
 
 _ROUNDS = 8
-_MOST_ORBITS = 200  # for one node
+_MAX_ORBITS = 200  # for one node
 
 
 def flown(field: FieldScenario, visits: Visits) -> Tour:
@@ -28,11 +28,11 @@ def flown(field: FieldScenario, visits: Visits) -> Tour:
         tour = tour_along(field, draw(field, visits, orbits), visits)
         short = [] if can_stop(field.aircraft) else _short_of_time(field, tour.plan)
         rows = [
-            row_of[name] for name in short if name in row_of and orbits.get(row_of[name], 0) < _MOST_ORBITS
+            row_of[name] for name in short if name in row_of and orbits.get(row_of[name], 0) < _MAX_ORBITS
         ]
         if not rows:
             break
-        orbits |= {row: min(math.ceil(1.3 * orbits.get(row, 0)) or 1, _MOST_ORBITS) for row in rows}
+        orbits |= {row: min(math.ceil(1.3 * orbits.get(row, 0)) or 1, _MAX_ORBITS) for row in rows}
     return tour
 
 
@@ -65,10 +65,12 @@ def ready_to_orbit(field: FieldScenario, visits: Visits) -> Visits:
 
 def _orbit(visits: Visits, row: int, turn_m: float | None) -> Points:
     """One circle from the visit's point back to it, on the side of the node."""
-    point, heading = complex(visits.point[row]), float(visits.heading[row])
+    point = complex(visits.point[row])
+    heading = float(visits.heading[row])
     inward = complex(visits.centre[row]) - point
     if turn_m is None:  # any heading and any radius will do
-        turn_m, heading = max(float(visits.inner_m[row]) / 2, 1.0), float(np.angle(inward)) - math.pi / 2
+        turn_m = max(float(visits.inner_m[row]) / 2, 1.0)
+        heading = float(np.angle(inward)) - math.pi / 2
     side = 1 if (inward * np.exp(-1j * heading)).imag >= 0 else -1
     return np.append(dubins.arc(point, heading, side, math.tau, turn_m)[:-1], point)
 
@@ -77,16 +79,18 @@ def _first_orbits(field: FieldScenario, visits: Visits) -> dict[int, int]:
     """For a node that would be out of reach even at the least speed: enough for the speed of least power."""
     aircraft = field.aircraft
     loiter_mps = aircraft.power.min_power_speed_mps(aircraft.min_speed_mps, aircraft.max_speed_mps)
-    stretches, orbits = stretches_of(draw(field, visits, {}), field.nodes), {}
+    stretches = stretches_of(draw(field, visits, {}), field.nodes)
+    orbits = {}
     for row, node in enumerate(visits.node[1:-1].tolist(), 1):
-        within_m, need_s = sum(end - start for start, end in stretches[node]), float(visits.need_s[row])
+        within_m = sum(end - start for start, end in stretches[node])
+        need_s = float(visits.need_s[row])
         if within_m < need_s * aircraft.min_speed_mps:
             circle = np.append(visits.point[row], _orbit(visits, row, turn_radius_m(aircraft)))
             gain_m = sum(end - start for start, end in stretches_of(circle, [field.nodes[node]])[0])
             wanted = (need_s * loiter_mps - within_m) / max(gain_m, 1e-3)
             least = (need_s * aircraft.min_speed_mps - within_m) / max(gain_m, 1e-3)
             whole = gain_m > 0.9 * distances_along_m(circle)[-1]
-            orbits[row] = min(max(round(wanted) if whole else 0, math.ceil(least)), _MOST_ORBITS)
+            orbits[row] = min(max(round(wanted) if whole else 0, math.ceil(least)), _MAX_ORBITS)
     return orbits
 
 

@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from companion.field.tour.plane import Points, corners, distances_along_m
+from companion.field.tour.geometry import Points, corners, distances_along_m
 from companion.model.geo import from_local
 from companion.model.node import FieldNode, Node, Stretch, joined
 from companion.model.plan import Plan
-from companion.model.reach import report_of
+from companion.model.reach import NOWHERE, report_of
 from companion.model.route import Route, Waypoint
 from companion.model.scenario import FieldScenario, Scenario
-from companion.schedule.legs import can_stop
+from companion.schedule.core.legs import can_stop
 
-_NOWHERE = (0.0, 0.0)  # any origin will do where only courses and corners matter
 _SAME_POINT_M = 1e-7
 _ARC_TOLERANCE = 0.04  # of the turn radius: a waypoint for about every 30° of a turn
 
@@ -35,16 +34,20 @@ def without_repeats(path: Points) -> Points:
 
 def stretches_of(path: Points, nodes: Sequence[FieldNode]) -> list[tuple[Stretch, ...]]:
     """For each node, every part of the path within its range."""
-    starts_m, spans = distances_along_m(path), np.diff(path)
-    lengths_m, middles = np.abs(spans), (path[:-1] + path[1:]) / 2
+    starts_m = distances_along_m(path)
+    spans = np.diff(path)
+    lengths_m = np.abs(spans)
+    middles = (path[:-1] + path[1:]) / 2
     turned = np.exp(-1j * np.angle(spans))
     found = []
     for node in nodes:
-        centre, radius_m = complex(node.x_m, node.y_m), node.radius_m + _SAME_POINT_M
+        centre = complex(node.x_m, node.y_m)
+        radius_m = node.radius_m + _SAME_POINT_M
         legs = np.flatnonzero(np.abs(middles - centre) <= lengths_m / 2 + radius_m)
         seen = (centre - path[legs]) * turned[legs]
         half_m = np.sqrt(np.maximum(radius_m**2 - seen.imag**2, 0.0))
-        low_m, high_m = np.maximum(seen.real - half_m, 0.0), np.minimum(seen.real + half_m, lengths_m[legs])
+        low_m = np.maximum(seen.real - half_m, 0.0)
+        high_m = np.minimum(seen.real + half_m, lengths_m[legs])
         inside = (np.abs(seen.imag) <= radius_m) & (low_m <= high_m)
         parts_m = np.minimum(starts_m[legs] + [low_m, high_m], starts_m[-1]).T[inside]
         found.append(joined(parts_m.tolist(), _SAME_POINT_M))
@@ -61,7 +64,7 @@ def as_line(
         for node, own in zip(field.nodes, stretches, strict=True)
     ]
     shape_counts = field.wind.speed_mps or (field.aircraft.max_accel_mps2 and can_stop(field.aircraft))
-    route = _route(path, _NOWHERE, field.height_m) if shape_counts else None
+    route = _route(path, NOWHERE, field.height_m) if shape_counts else None
     length_m = float(distances_along_m(path)[-1])
     return Scenario(field.aircraft, length_m, nodes, route, field.wind, field.beacon_lead_m)
 
@@ -72,7 +75,7 @@ def on_map(field: FieldScenario, tour: Tour) -> Scenario:
     if field.aircraft.turn_radius_m and not can_stop(field.aircraft):
         narrowest_m = min((node.radius_m for node in field.nodes), default=np.inf)
         path = path[corners(path, _ARC_TOLERANCE * min(field.aircraft.turn_radius_m, narrowest_m))]
-    origin = field.origin or _NOWHERE
+    origin = field.origin or NOWHERE
     route = _route(path, origin, field.height_m)
     reports = {node.id: report_of(node, origin, field.height_m) for node in field.nodes} | dict(field.reports)
     line = as_line(field, path)

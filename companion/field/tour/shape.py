@@ -10,28 +10,31 @@ from dataclasses import replace
 import numpy as np
 
 from companion.field.tour import dubins
-from companion.field.tour.plane import TINY_M, Ints, Points, Watch, into_discs
+from companion.field.tour.geometry import TINY_M, Points, into_discs
 from companion.field.tour.visits import Visits
 from companion.model.aircraft import Aircraft, Wind
-from companion.model.power import Floats
-from companion.schedule.legs import can_stop
+from companion.model.arrays import Floats, Ints
+from companion.model.progress import Advance
+from companion.schedule.core.legs import can_stop
 
 _VARIANTS = 14
-_WIDEST, _FINEST = 1.0, 0.02  # a sweep's steps, in radii
+_WIDEST = 1.0
+_FINEST = 0.02  # a sweep's steps, in radii
 _TOO_SLOW = 4.0  # how dearly a speed below the least is priced, so that the path avoids needing it
 
 
-class Prices:
+class EnergyModel:
     """What a metre costs at the best speed, and what flying slower for a node adds."""
 
     def __init__(self, aircraft: Aircraft, wind: Wind, from_rest: bool = False) -> None:
-        power, self.cruise_mps = aircraft.power, aircraft.best_range_speed_mps
+        power = aircraft.power
+        self.cruise_mps = aircraft.best_range_speed_mps
         self.turn_radius_m = turn_radius_m(aircraft)
         self._accel_mps2 = aircraft.max_accel_mps2 if from_rest else None
         self._metre_j = power.watts(self.cruise_mps) / self.cruise_mps
         self._speeds_mps = np.linspace(0.0, self.cruise_mps, 200)
-        least_mps = 0.0 if can_stop(aircraft) else max(aircraft.min_speed_mps, self.cruise_mps / 20)
-        flown_mps = np.maximum(self._speeds_mps, least_mps)
+        min_mps = 0.0 if can_stop(aircraft) else max(aircraft.min_speed_mps, self.cruise_mps / 20)
+        flown_mps = np.maximum(self._speeds_mps, min_mps)
         self._extra_w = power.watts(flown_mps) - self._metre_j * flown_mps
         self._extra_w += _TOO_SLOW * self._metre_j * (flown_mps - self._speeds_mps)
         self._courses = np.linspace(-math.pi, math.pi, 73)
@@ -55,14 +58,16 @@ def turn_radius_m(aircraft: Aircraft) -> float | None:
     return None if can_stop(aircraft) else aircraft.turn_radius_m
 
 
-def shaped(visits: Visits, prices: Prices, sweeps: int, random: np.random.Generator, watch: Watch) -> Visits:
+def shaped(
+    visits: Visits, model: EnergyModel, sweeps: int, random: np.random.Generator, advance: Advance
+) -> Visits:
     rows = np.arange(len(visits.node))
     for sweep in range(sweeps):
-        if sweep and not watch(sweep / sweeps):
+        if sweep and not advance(sweep / sweeps):
             break
         step = _WIDEST * (_FINEST / _WIDEST) ** (sweep / sweeps * random.uniform(0.5, 1.0))
         point, heading, early = _variants(visits, step, random)
-        best = _best_chain(_links_j(visits, point, heading, early, prices))
+        best = _best_chain(_links_j(visits, point, heading, early, model))
         visits = replace(
             visits, point=point[rows, best], heading=heading[rows, best], early=early[rows, best]
         )
@@ -83,12 +88,14 @@ def _variants(visits: Visits, step: float, random: np.random.Generator) -> tuple
     return point, heading, np.clip(visits.early[:, None] + noise[3] / 2, 0.0, 1.0)
 
 
-def _links_j(visits: Visits, point: Points, heading: Floats, early: Floats, prices: Prices) -> Floats:
+def _links_j(visits: Visits, point: Points, heading: Floats, early: Floats, model: EnergyModel) -> Floats:
     """By link, variant of its first visit, and variant of its second."""
-    out, back = (slice(None, -1), slice(None), None), (slice(1, None), None, slice(None))
+    out = (slice(None, -1), slice(None), None)
+    back = (slice(1, None), None, slice(None))
     span = point[back] - point[out]
-    offset, radius_m = point - visits.centre[:, None], visits.radius_m[:, None]
-    if turn_m := prices.turn_radius_m:
+    offset = point - visits.centre[:, None]
+    radius_m = visits.radius_m[:, None]
+    if turn_m := model.turn_radius_m:
         length_m, first_rad, last_rad = dubins.shortest(
             point[out], heading[out], point[back], heading[back], turn_m
         )
@@ -100,14 +107,16 @@ def _links_j(visits: Visits, point: Points, heading: Floats, early: Floats, pric
         direction = span / (length_m + TINY_M)
         out_m = _to_edge_m(offset[out], direction, radius_m[out])
         back_m = _to_edge_m(offset[back], -direction, radius_m[back])
-    out_m, back_m = np.minimum(out_m, length_m), np.minimum(back_m, length_m)
-    out_s, back_s = (visits.need_s[:, None] * (1 - early))[out], (visits.need_s[:, None] * early)[back]
+    out_m = np.minimum(out_m, length_m)
+    back_m = np.minimum(back_m, length_m)
+    out_s = (visits.need_s[:, None] * (1 - early))[out]
+    back_s = (visits.need_s[:, None] * early)[back]
     # Where the ranges overlap, the radio changes over where both get the same speed, if it can.
     change_m = np.minimum(np.maximum(length_m * out_s / (out_s + back_s + 1e-12), length_m - back_m), out_m)
-    slowing_j = prices.slowing_j(out_s, change_m) + prices.slowing_j(
+    slowing_j = model.slowing_j(out_s, change_m) + model.slowing_j(
         back_s, np.minimum(back_m, length_m - change_m)
     )
-    return prices.flying_j(length_m, span) + slowing_j
+    return model.flying_j(length_m, span) + slowing_j
 
 
 def _to_edge_m(offset: Points, direction: Points, radius_m: Floats) -> Floats:
@@ -125,15 +134,18 @@ def _turning_to_edge_m(offset: Points, turn_rad: Floats, turn_m: float, radius_m
         cosine = (turn_m**2 + apart_m**2 - radius_m**2) / (2 * turn_m * apart_m)
         exit_rad = np.arccos(np.clip(cosine, -1.0, 1.0)) + np.angle(1j * to_node)
         exits_rad.append(np.where(cosine > -1, np.maximum(exit_rad, 0.0), np.inf))
-    left, angle_rad = turn_rad >= 0, np.abs(turn_rad)
-    exit_rad, direction = np.where(left, *exits_rad), np.exp(1j * angle_rad)
+    left = turn_rad >= 0
+    angle_rad = np.abs(turn_rad)
+    exit_rad = np.where(left, *exits_rad)
+    direction = np.exp(1j * angle_rad)
     turned = np.where(left, offset, np.conj(offset)) + 1j * turn_m * (1 - direction)
     beyond_m = turn_m * angle_rad + _to_edge_m(turned, direction, radius_m)
     return np.where(angle_rad < exit_rad, beyond_m, turn_m * exit_rad)
 
 
 def _best_chain(links_j: Floats) -> Ints:
-    total_j, came_from = np.zeros(_VARIANTS), []
+    total_j = np.zeros(_VARIANTS)
+    came_from = []
     for link_j in links_j:
         options_j = total_j[:, None] + link_j
         came_from.append(options_j.argmin(0))

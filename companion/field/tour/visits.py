@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from companion.field.tour.plane import Ints, Points
-from companion.model.power import Floats
+from companion.field.tour.geometry import Points
+from companion.model.arrays import Floats, Ints
 from companion.model.scenario import FieldScenario
 
 END = -1

@@ -1,0 +1,1 @@
+"""Combinatorial optima for a uniform line, instant speed changes, and no jobs or deadlines."""

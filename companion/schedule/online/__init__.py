@@ -1,0 +1,1 @@
+"""The onboard scheduler, whose work is bounded."""
