@@ -15,15 +15,17 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from companion.errors import InputError
+from sitl import confine
 from sitl.interface import Aircraft, AircraftSetup
 from sitl.ports import Port
+from sitl.terrain import TerrainServer, level_ground
 
 BUILD_GUIDE = "https://ardupilot.org/dev/docs/building-the-code.html"
 _BOOT_TIMEOUT_S = 90.0
@@ -40,10 +42,12 @@ _COMMON = {
     "SIM_BARO_COUNT": 1,
     "EK3_IMU_MASK": 1,
     "LOG_BACKEND_TYPE": 0,
-    "TERRAIN_ENABLE": 0,
     "SERIAL1_PROTOCOL": 2,
     "SERIAL2_PROTOCOL": 2,
     "SERIAL4_PROTOCOL": -1,
+    "SERIAL5_PROTOCOL": 2,
+    "SERIAL5_BAUD": 921,
+    "SERIAL5_OPTIONS": 1024,  # terrain data is not forwarded to the other ports
 }
 _COPTER = {
     "FRAME_CLASS": 1,
@@ -63,24 +67,41 @@ _PLANE = {
     "THR_FAILSAFE": 0,
 }
 
-# SITL watches its parent, but cannot while it is held. On Linux the kernel is asked to kill it as well.
-_DIE_WITH_PARENT = """
-import ctypes, os, sys
-if sys.platform == "linux":
-    ctypes.CDLL(None).prctl(1, 9)  # PR_SET_PDEATHSIG, SIGKILL
-if os.getppid() == int(sys.argv[1]):
-    try:
-        os.execv(sys.argv[2], sys.argv[2:])
-    except OSError as error:
-        sys.exit(error.strerror)
-"""
+# SITL's quadplane is heavier and faster than its plane, and does not fly on ArduPlane's default gains.
+_QUADPLANE = {
+    "Q_ENABLE": 1,
+    "SCHED_LOOP_RATE": 300,
+    "AIRSPEED_MIN": 13,
+    "AIRSPEED_CRUISE": 25,
+    "AIRSPEED_MAX": 35,
+    "Q_ASSIST_SPEED": 18,
+    "PTCH_RATE_FF": 1.4,
+    "PTCH_RATE_P": 0.3,
+    "PTCH_RATE_I": 0.2,
+    "RLL_RATE_FF": 0.55,
+    "RLL_RATE_P": 0.14,
+    "RLL_RATE_I": 0.2,
+    "Q_A_RAT_RLL_P": 0.1,
+    "Q_A_RAT_RLL_I": 0.1,
+    "Q_A_RAT_RLL_D": 0.001,
+    "Q_A_RAT_PIT_P": 0.1,
+    "Q_A_RAT_PIT_I": 0.1,
+    "Q_A_RAT_PIT_D": 0.001,
+}
+_FINE_TERRAIN_SPACING_M = 30  # the default of 100 m would smooth a small hill away
+_TERRAIN_SERIAL = 5
+# SITL has no switch for its RC input on 0.0.0.0. From this release on, it goes without if the port is taken.
+_RC_INPUT_OPTIONAL_FROM = (4, 5)
 
 
 @dataclass(frozen=True)
 class Firmware:
+    """A SITL binary, and what it says that it is."""
+
     path: Path
     name: str  # "ArduCopter 4.6.2"
     fixed_wing: bool
+    release: tuple[int, int] = (4, 6)
 
 
 def find_binary(kind: Literal["copter", "plane"]) -> Path | None:
@@ -108,24 +129,52 @@ def identify(binary: Path) -> Firmware:
         raise InputError(f"{binary}: this is not ArduCopter or ArduPlane SITL. {cure}")
     if not os.access(path, os.X_OK):
         raise InputError(f"{binary}: the file is not executable. Run: chmod +x {path}")
-    return Firmware(path.resolve(), f"Ardu{words[0]} {words[1]}", words[0] == "Plane")
+    family, version = words
+    major, minor = version.split(".")[:2]
+    return Firmware(path.resolve(), f"Ardu{family} {version}", family == "Plane", (int(major), int(minor)))
+
+
+def _parameters(setup: AircraftSetup, firmware: Firmware) -> dict[str, float]:
+    parameters: dict[str, float] = {**_COMMON, **(_PLANE if firmware.fixed_wing else _COPTER)}
+    if setup.vtol:
+        parameters |= _QUADPLANE
+    if setup.scripts:
+        parameters["SCR_ENABLE"] = 1
+    if setup.terrain is not level_ground:
+        parameters["TERRAIN_SPACING"] = _FINE_TERRAIN_SPACING_M
+    if firmware.release < (4, 6):
+        parameters["SIM_RC_FAIL"] = 1  # these invent a transmitter with its throttle closed
+    return parameters | setup.all_parameters()
+
+
+def _copy_scripts(scripts: Sequence[Path], folder: Path) -> None:
+    folder.mkdir()
+    for script in scripts:
+        try:
+            shutil.copyfile(script, folder / script.name)
+        except OSError as error:
+            raise InputError(f"{script}: {error.strerror}. Give the path of a Lua script.") from None
 
 
 class ArduPilot(Aircraft):
+    """A SITL process, with our relays on its serial ports."""
+
     def __init__(
         self,
         setup: AircraftSetup,
         firmware: Firmware,
         folder: Path,
         wires: list[tuple[Port, Port]],
+        terrain_port: Port,
         rc_socket: socket.socket,
     ) -> None:
         self.setup = setup
         self.name = firmware.name
         self.fixed_wing = firmware.fixed_wing
-        self.folder = folder  # holds logs/ when the parameter LOG_BACKEND_TYPE is 1
+        self.folder = folder  # its SD card: scripts/, and logs/ when LOG_BACKEND_TYPE is 1
         self.operator_url, self.companion_url, self.observer_url = (outer.url for _, outer in wires)
-        self._binary = firmware.path
+        self._firmware = firmware
+        self._terrain_port = terrain_port
         self._wires = wires
         self._rc_socket = rc_socket
         self._heard: set[Port] = set()
@@ -135,7 +184,10 @@ class ArduPilot(Aircraft):
         for inner, outer in wires:
             self._join(inner, outer)
         wires[-1][0].on_socket = self._stop_at_each_report
-        parameters = _COMMON | (_PLANE if self.fixed_wing else _COPTER) | setup.all_parameters()
+        self._terrain_server = TerrainServer(terrain_port, setup.terrain, setup.home[2])
+        if setup.scripts:
+            _copy_scripts(setup.scripts, folder / "scripts")
+        parameters = _parameters(setup, firmware)
         (folder / "defaults.parm").write_text("".join(f"{k} {v:.9g}\n" for k, v in parameters.items()))
 
     @property
@@ -171,7 +223,7 @@ class ArduPilot(Aircraft):
         while len(self._heard) < len(self._wires):
             if process.poll() is not None or time.monotonic() > deadline:
                 raise InputError(
-                    f"{self._binary}: {self.name} did not start ({self._last_words()}). "
+                    f"{self._firmware.path}: {self.name} did not start ({self._last_words()}). "
                     f"Check the parameters given, and that it was built for this machine ({BUILD_GUIDE})."
                 )
             await asyncio.sleep(0.02)
@@ -199,18 +251,34 @@ class ArduPilot(Aircraft):
         if self._process and not self._held:
             self._process.send_signal(signal.SIGCONT)
 
-    def _spawn(self) -> subprocess.Popen[bytes]:
+    def _command_line(self) -> list[str]:
         lat, lon, altitude_m = self.setup.home
-        words = [str(self._binary), "--model", "plane" if self.fixed_wing else "+"]
+        wing = "quadplane" if self.setup.vtol else "plane"
+        words = [str(self._firmware.path), "--model", wing if self.fixed_wing else "+"]
         words += ["--home", f"{lat:.7f},{lon:.7f},{altitude_m:.2f},{self.setup.heading_deg % 360:.1f}"]
         words += ["--speedup", f"{self.setup.speedup:g}", "--defaults", "defaults.parm"]
         words += ["--rc-in-port", str(self._rc_socket.getsockname()[1])]
         for number, (inner, _) in enumerate(self._wires):
             words.append(f"--serial{number}=tcpclient:127.0.0.1:{inner.number}")
-        words += [f"--serial{number}=none:{number}" for number in range(5, 9)]
+        words.append(f"--serial{_TERRAIN_SERIAL}=tcpclient:127.0.0.1:{self._terrain_port.number}")
+        words += [f"--serial{number}=none:{number}" for number in range(_TERRAIN_SERIAL + 1, 9)]
+        if self._firmware.release < (4, 4):
+            words.append("--disable-fgview")  # or it sends each step to FlightGear's port
+        return words
+
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        binding = "bind" if self._firmware.release >= _RC_INPUT_OPTIONAL_FROM else "no-bind"
         with (self.folder / "output.txt").open("wb") as output:
             return subprocess.Popen(
-                [sys.executable, "-I", "-S", "-c", _DIE_WITH_PARENT, str(os.getpid()), *words],
+                [
+                    sys.executable,
+                    "-I",
+                    "-S",
+                    confine.__file__,
+                    str(os.getpid()),
+                    binding,
+                    *self._command_line(),
+                ],
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
@@ -237,14 +305,17 @@ async def start_ardupilot(setup: AircraftSetup, binary: Path) -> AsyncIterator[A
     if setup.fixed_wing not in (None, firmware.fixed_wing):
         kind, wanted = ("a fixed wing", "arduplane") if setup.fixed_wing else ("a multirotor", "arducopter")
         raise InputError(f"{binary}: this is {firmware.name}, but the aircraft is {kind}. Give {wanted}.")
+    if setup.vtol and not firmware.fixed_wing:
+        raise InputError(
+            f"{binary}: this is {firmware.name}, but the aircraft is a QuadPlane. Give arduplane."
+        )
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="companion-sitl-")))
         enter = stack.enter_async_context
         wires = [(await enter(Port()), await enter(Port())) for _ in range(3)]
-        # SITL has no switch for its RC input on 0.0.0.0. Given a port that is taken, it goes without.
         rc_socket = stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
         rc_socket.bind(("127.0.0.1", 0))
-        aircraft = ArduPilot(setup, firmware, folder, wires, rc_socket)
+        aircraft = ArduPilot(setup, firmware, folder, wires, await enter(Port()), rc_socket)
         stack.callback(aircraft.power_off)
         await aircraft.power_on()
         yield aircraft

@@ -3,19 +3,22 @@
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from companion.errors import InputError
 from companion.model.aircraft import Wind
 from companion.model.power import PowerCurve
+from sitl.terrain import Terrain, level_ground
 
 DEFAULT_HOME = (47.0, 8.0, 500.0)
 
 
 @dataclass(frozen=True)
 class AircraftSetup:
+    """Which autopilot flies what, where, and in what air."""
+
     binary: Path | None = None  # ArduPilot SITL; None for the built-in autopilot
     fixed_wing: bool | None = None  # None: whatever the binary is, or a built-in copter
     home: tuple[float, float, float] = DEFAULT_HOME  # latitude, longitude, metres above the sea
@@ -27,6 +30,10 @@ class AircraftSetup:
     power: PowerCurve | None = None  # built-in only: ArduPilot's own physics sets its power
     power_noise: float = 0.0  # built-in only: standard deviation, as a fraction of the power
     seed: int = 0
+    vtol: bool = False  # ArduPilot only: a QuadPlane, which is a fixed wing with lift motors
+    scripts: Sequence[Path] = ()  # ArduPilot only: Lua scripts that run from its boot
+    terrain: Terrain = level_ground
+    release: tuple[int, int] = (4, 6)  # built-in only: (4, 3) is a copter that pauses as that release does
 
     def __post_init__(self) -> None:
         lat, lon, altitude_m = self.home
@@ -39,6 +46,10 @@ class AircraftSetup:
         _require("wind direction in degrees", self.wind.from_deg, -360, 360)
         _require("battery capacity in mAh", self.battery_mah, 1, 1e7)
         _require("power noise", self.power_noise, 0, 1)
+        names = [script.name for script in self.scripts]
+        for name in names:
+            if not name.endswith(".lua") or names.count(name) > 1:
+                raise InputError(f"{name}: each script needs a name of its own that ends in .lua.")
         for name, value in self.parameters.items():
             if not re.fullmatch(r"[A-Z][A-Z0-9_]{0,15}", name):
                 raise InputError(

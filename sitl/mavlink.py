@@ -14,9 +14,12 @@ AUTOPILOT = (1, 1)  # system, component
 _PLAIN_FRAMES = {5: 0, 6: 3, 11: 10}  # the _INT frames mean the same
 _COPTER_MODES = {
     "STABILIZE": 0, "ALT_HOLD": 2, "AUTO": 3, "GUIDED": 4, "LOITER": 5, "RTL": 6, "LAND": 9, "POSHOLD": 16,
-    "BRAKE": 17,
+    "BRAKE": 17, "AUTO_RTL": 27,
 }  # fmt: skip
-_PLANE_MODES = {"MANUAL": 0, "FBWA": 5, "CRUISE": 7, "AUTO": 10, "RTL": 11, "LOITER": 12, "GUIDED": 15}
+_PLANE_MODES = {
+    "MANUAL": 0, "FBWA": 5, "CRUISE": 7, "AUTO": 10, "RTL": 11, "LOITER": 12, "GUIDED": 15, "QHOVER": 18,
+    "QLOITER": 19, "QLAND": 20, "QRTL": 21,
+}  # fmt: skip
 
 
 def modes(fixed_wing: bool) -> dict[str, int]:

@@ -61,8 +61,8 @@ def _truth(latest: dict[str, Message], setup: AircraftSetup) -> Truth:
     wind_north_mps, wind_east_mps = setup.wind.components_mps(course_deg=0)
     return Truth(
         time_s=latest["SYSTEM_TIME"].time_boot_ms / 1e3,
-        lat=state.lat_int / 1e7,
-        lon=state.lon_int / 1e7,
+        lat=(state.lat_int or state.lat) / 1e7,  # 4.3 has only the float, good to about 0.2 m
+        lon=(state.lon_int or state.lon) / 1e7,
         height_m=state.alt - setup.home[2],
         north_mps=state.vn,
         east_mps=state.ve,

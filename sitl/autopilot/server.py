@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 
+from companion.errors import InputError
 from sitl.autopilot.copter import Copter
 from sitl.autopilot.firmware import Firmware, model_name
 from sitl.autopilot.plane import Plane
@@ -91,6 +92,10 @@ class BuiltIn(Aircraft):
 
 @asynccontextmanager
 async def start_builtin(setup: AircraftSetup) -> AsyncIterator[BuiltIn]:
+    if setup.vtol:
+        raise InputError("The built-in autopilot has no QuadPlane. Give arduplane, built for SITL.")
+    if setup.scripts:
+        raise InputError("The built-in autopilot runs no Lua scripts. Give ArduPilot, built for SITL.")
     async with AsyncExitStack() as stack:
         aircraft = BuiltIn(setup, [await stack.enter_async_context(Port()) for _ in range(3)])
         running = asyncio.create_task(aircraft.run())

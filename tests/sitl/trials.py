@@ -1,10 +1,13 @@
 """The conformance flights. Each is flown over MAVLink alone, so either autopilot can fly it."""
 
 import math
+import shutil
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+import pytest
 
 from companion.model.geo import from_local, nearby_offset_m
 from hw.mission import Command, MissionItem
@@ -236,3 +239,11 @@ def airspeed_trials(binary):
         flown["least"] = step(operator, 10, 40)
         flown["most"] = step(operator, 30, 40)
     return flown
+
+
+def older_copter(release):
+    """`arducopter-4.3` or the like, from PATH."""
+    found = shutil.which(f"arducopter-{release}")
+    if not found:
+        pytest.skip(f"arducopter-{release} is not on PATH")
+    return Path(found)
