@@ -46,6 +46,8 @@ class AircraftSetup:
         _require("wind direction in degrees", self.wind.from_deg, -360, 360)
         _require("battery capacity in mAh", self.battery_mah, 1, 1e7)
         _require("power noise", self.power_noise, 0, 1)
+        if self.release != (4, 6) and (self.release != (4, 3) or self.fixed_wing):
+            raise InputError("The built-in autopilot models release (4, 6), and as a copter also (4, 3).")
         names = [script.name for script in self.scripts]
         for name in names:
             if not name.endswith(".lua") or names.count(name) > 1:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from hw.mission import Command
+from sitl.autopilot import mission
 from sitl.autopilot.channel import Channel
 from sitl.autopilot.copter import Copter
 from sitl.autopilot.vehicle import Vehicle
@@ -61,6 +62,10 @@ def _flight_command(vehicle: Vehicle, message: Message, params: Sequence[float])
             return vehicle.arm() if params[0] == 1 else vehicle.disarm(force=params[1] == _FORCE)
         case mavlink.MAV_CMD_MISSION_START:
             return vehicle.start_mission()
+        case mission.DO_LAND_START:
+            return vehicle.start_landing_sequence()
+        case mission.DO_RETURN_PATH_START:
+            return vehicle.join_return_path()
         case mavlink.MAV_CMD_DO_SET_MISSION_CURRENT:
             return vehicle.set_current(int(params[0]))
         case mavlink.MAV_CMD_DO_REPOSITION if message.get_type() == "COMMAND_INT" and math.isfinite(

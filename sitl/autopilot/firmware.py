@@ -5,20 +5,24 @@ import math
 from sitl.autopilot.channel import Channel
 from sitl.autopilot.commands import run_command, set_mode_number
 from sitl.autopilot.copter import Copter
-from sitl.autopilot.telemetry import VERSION
+from sitl.autopilot.telemetry import VERSIONS
 from sitl.autopilot.transfer import MissionTransfer
 from sitl.autopilot.vehicle import STEP_S, Vehicle
+from sitl.interface import AircraftSetup
 from sitl.mavlink import AUTOPILOT, Message, guided_target, mavlink, source
 
 _MOST_PEERS = 20
 _IGNORE_POSITION, _IGNORE_VELOCITY = 0b000111, 0b111000
 
 
-def model_name(fixed_wing: bool) -> str:
-    return f"built-in model of Ardu{'Plane' if fixed_wing else 'Copter'} {'.'.join(map(str, VERSION))}"
+def model_name(setup: AircraftSetup) -> str:
+    family = "Plane" if setup.fixed_wing else "Copter"
+    return f"built-in model of Ardu{family} {'.'.join(map(str, VERSIONS[setup.release]))}"
 
 
 class Firmware:
+    """A vehicle with its serial ports."""
+
     def __init__(self, vehicle: Vehicle, ports: int) -> None:
         self.vehicle = vehicle
         self.channels = [Channel(vehicle) for _ in range(ports)]
@@ -39,7 +43,7 @@ class Firmware:
                 continue
             if source(message) not in channel.peers and len(channel.peers) < _MOST_PEERS:
                 channel.peers.add(source(message))
-                channel.say(model_name(self.vehicle.fixed_wing))
+                channel.say(model_name(self.vehicle.setup))
             if self._route(channel, message):
                 self._handle(channel, message)
                 self._announce()
@@ -89,7 +93,7 @@ class Firmware:
             self.wants_reboot = message.param1 == 1 and not self.vehicle.armed
             return int(mavlink.MAV_RESULT_ACCEPTED if self.wants_reboot else mavlink.MAV_RESULT_FAILED)
         if message.command == mavlink.MAV_CMD_DO_SEND_BANNER:
-            channel.say(model_name(self.vehicle.fixed_wing))
+            channel.say(model_name(self.vehicle.setup))
             return int(mavlink.MAV_RESULT_ACCEPTED)
         return run_command(self.vehicle, channel, message)
 

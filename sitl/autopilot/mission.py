@@ -4,8 +4,17 @@ from enum import IntEnum
 
 from hw.mission import Command, MissionItem
 
+NAV_DELAY = 93
+DO_RETURN_PATH_START = 188
+DO_LAND_START = 189
 _LAST_NAVIGATION_COMMAND = 95
 _MOST_JUMPS_IN_A_ROW = 255
+
+
+def loiter_turns(item: MissionItem) -> float:
+    """ArduPilot stores the count in one byte, so it keeps a fraction only below one turn."""
+    turns = item.params[0]
+    return turns if turns < 1 else min(int(turns), 255)
 
 
 class MissionState(IntEnum):
@@ -19,10 +28,13 @@ class MissionState(IntEnum):
 
 
 class Mission:
+    """The stored items, and how far they have been flown."""
+
     def __init__(self) -> None:
         self.items: list[MissionItem] = []
         self.seq = 0
         self.state = MissionState.NOT_STARTED
+        self.homing = False  # on a return path or in a landing sequence
         self._jumps: dict[int, int] = {}
 
     @property
@@ -33,11 +45,16 @@ class Mission:
     def rewind(self, seq: int = 1) -> None:
         """Make `advance` begin at item `seq`."""
         self.seq = seq - 1
+        self.homing = False
         self._jumps.clear()
 
     def advance(self) -> list[MissionItem]:
         """Go to the next navigation item, or end the mission. Returns the other items passed on the way."""
-        passed, found = self._walk(self._jumps)
+        passed, found = self._walk(self.seq, self._jumps)
+        if any(item.command in (DO_RETURN_PATH_START, DO_LAND_START) for item in passed):
+            self.homing = True
+        if found and found.command in (Command.TAKEOFF, Command.VTOL_TAKEOFF):
+            self.homing = False
         self.state = MissionState.ACTIVE if found else MissionState.COMPLETE
         self.seq = found.seq if found else self.seq
         return passed
@@ -45,13 +62,13 @@ class Mission:
     def finish(self) -> None:
         self.state = MissionState.COMPLETE
 
-    def peek(self) -> MissionItem | None:
-        """The navigation item that `advance` would go to."""
-        return self._walk(dict(self._jumps))[1]
+    def peek(self, after: MissionItem | None = None) -> MissionItem | None:
+        """The navigation item that follows `after`, or else the one that `advance` would go to."""
+        return self._walk(after.seq if after else self.seq, dict(self._jumps))[1]
 
-    def _walk(self, jumps: dict[int, int]) -> tuple[list[MissionItem], MissionItem | None]:
+    def _walk(self, after_seq: int, jumps: dict[int, int]) -> tuple[list[MissionItem], MissionItem | None]:
         passed: list[MissionItem] = []
-        seq, jumps_left = self.seq + 1, _MOST_JUMPS_IN_A_ROW
+        seq, jumps_left = after_seq + 1, _MOST_JUMPS_IN_A_ROW
         while 0 < seq < len(self.items) and jumps_left:
             item = self.items[seq]
             if item.command <= _LAST_NAVIGATION_COMMAND:

@@ -17,10 +17,12 @@ _COMMON = {
 COPTER = _COMMON | {
     "ANGLE_MAX": 4500,
     "ATC_INPUT_TC": 0.15,
+    "CIRCLE_RATE": 20,
     "DISARM_DELAY": 10,
     "GUID_TIMEOUT": 3,
     "LAND_SPEED": 50,
     "PSC_JERK_XY": 5,
+    "PSC_JERK_Z": 5,
     "RTL_ALT": 1500,
     "RTL_LOIT_TIME": 5000,
     "RTL_SPEED": 0,
@@ -33,12 +35,14 @@ COPTER = _COMMON | {
     "WPNAV_SPEED": 1000,
     "WPNAV_SPEED_DN": 150,
     "WPNAV_SPEED_UP": 250,
+    "WPNAV_TER_MARGIN": 10,
 }
 PLANE = _COMMON | {
     "AIRSPEED_CRUISE": 22,
     "AIRSPEED_MAX": 30,
     "AIRSPEED_MIN": 10,
     "ARSPD_USE": 1,
+    "MIN_GROUNDSPEED": 0,
     "NAVL1_PERIOD": 17,
     "ROLL_LIMIT_DEG": 45,
     "RTL_ALTITUDE": 100,
@@ -59,6 +63,7 @@ _RANGES = {
     "LAND_SPEED": (10, 1000),
     "NAVL1_PERIOD": (1, 60),
     "PSC_JERK_XY": (0.1, 100),
+    "PSC_JERK_Z": (0.1, 100),
     "ROLL_LIMIT_DEG": (5, 85),
     "SIM_BATT_VOLTAGE": (1, 65),
     "SIM_SPEEDUP": (0.1, 10_000),
@@ -72,6 +77,7 @@ _RANGES = {
     "WPNAV_SPEED": (10, 10_000),
     "WPNAV_SPEED_DN": (10, 2000),
     "WPNAV_SPEED_UP": (10, 2000),
+    "WPNAV_TER_MARGIN": (0.1, 100),
 }
 
 

@@ -2,12 +2,14 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 
 from hw.mission import WAYPOINTS, Command, MissionItem
 from sitl.autopilot import parameters
 from sitl.autopilot.airframe import GRAVITY_MPS2, air_density_ratio
 from sitl.autopilot.battery import PLANE_POWER
-from sitl.autopilot.guidance import Point
+from sitl.autopilot.geometry import Point
+from sitl.autopilot.mission import loiter_turns
 from sitl.autopilot.vehicle import Task, Vehicle
 from sitl.interface import AircraftSetup
 
@@ -25,6 +27,8 @@ _SENSOR_SCALE = 1.02  # its airspeed sensor reads this much low
 
 
 class Plane(Vehicle):
+    """Behaves as ArduPlane 4.6, with no lift motors."""
+
     fixed_wing = True
 
     def __init__(self, setup: AircraftSetup) -> None:
@@ -51,8 +55,8 @@ class Plane(Vehicle):
     def change_speed(self, speed_mps: float, kind: int | None = None) -> bool:
         if self.mode not in ("AUTO", "GUIDED"):
             return False
-        if kind:
-            return kind == 1  # a least ground speed is accepted, and not modelled
+        if kind:  # a ground speed is a minimum, and outlasts the mode
+            return kind == 1 and self.set_parameter("MIN_GROUNDSPEED", speed_mps)
         if speed_mps == -2:
             self._override_mps = None
         elif self.parameters["AIRSPEED_MIN"] <= speed_mps <= self.parameters["AIRSPEED_MAX"]:
@@ -78,8 +82,8 @@ class Plane(Vehicle):
             return self._circle(Point(self.home_m, self.parameters["RTL_ALTITUDE"]))
         return self._circle(self._goal) if mode in ("LOITER", "GUIDED") else iter(())
 
-    def _low_battery_mode(self, action: float) -> str:
-        return "RTL"
+    def _low_battery_modes(self, action: float) -> Sequence[str]:
+        return ("RTL",)
 
     def _end_mission(self) -> None:
         self.set_mode("RTL")
@@ -87,12 +91,12 @@ class Plane(Vehicle):
     def _fly_item(self, item: MissionItem) -> Task:
         point = self._point_of(item, self._goal)
         if item.command in (Command.TAKEOFF, Command.VTOL_TAKEOFF):
-            yield from self._take_off(point.height_m)
+            yield from self._take_off(self._above_home(point).height_m)
         elif item.command == Command.RETURN_TO_LAUNCH:
             self.set_mode("RTL")
             yield
         elif item.command in (Command.LAND, Command.VTOL_LAND):
-            yield from self._line(Point(point.place_m, 0.0), 0.0)
+            yield from self._line(Point(point.place_m, self.ground_m(point.place_m)), 0.0)
             self.reached.append(item.seq)
             self.mission.finish()
             self.disarm(force=True)
@@ -123,7 +127,8 @@ class Plane(Vehicle):
 
     def _line(self, end: Point, near_m: float) -> Task:
         """Steer for a point on the line ahead, until near its end or past it."""
-        start = self._goal
+        start = self._above_home(self._goal)
+        start_m = start.height_m - (self.ground_m(start.place_m) if end.above_terrain else 0.0)
         length_m = abs(end.place_m - start.place_m)
         near_share = min(near_m / max(self.parameters["WP_RADIUS"], 1.0), 1.0)
         while length_m and abs(end.place_m - self.place_m) > min(near_m, near_share * self._look_ahead_m):
@@ -134,7 +139,9 @@ class Plane(Vehicle):
             closing_rad = math.asin(_bound(offset_m.imag / self._look_ahead_m, math.sqrt(0.5)))
             self._course_rad = cmath.phase(direction) - closing_rad
             share = max(offset_m.real / length_m, 0.0)
-            self._goal = Point(self.place_m, start.height_m + share * (end.height_m - start.height_m))
+            self._goal = end._replace(
+                place_m=self.place_m, height_m=start_m + share * (end.height_m - start_m)
+            )
             yield
         self._goal = end
 
@@ -144,8 +151,11 @@ class Plane(Vehicle):
             radius_m = abs(item.params[2]) or radius_m
         left = {
             Command.LOITER_TIME.value: item.params[0],
-            Command.LOITER_TURNS.value: item.params[0] * math.tau * radius_m / max(self.airspeed_mps, 1.0),
-            Command.LOITER_TO_ALT.value: abs(centre.height_m - self.height_m) / 2,
+            Command.LOITER_TURNS.value: loiter_turns(item)
+            * math.tau
+            * radius_m
+            / max(self.airspeed_mps, 1.0),
+            Command.LOITER_TO_ALT.value: abs(self._above_home(centre).height_m - self.height_m) / 2,
         }
         end_s = None
         for _ in self._circle(centre, radius_m):
@@ -185,15 +195,25 @@ class Plane(Vehicle):
         self.heading_rad += self._turn_mps2 / airspeed_mps * dt_s
         self.velocity_mps = cmath.rect(airspeed_mps, self.heading_rad) + self.wind_mps
         self.place_m += self.velocity_mps * dt_s
-        rise_mps = (self._goal.height_m - self.height_m) / 2
+        goal = self._above_home(self._goal._replace(place_m=self.place_m))
+        rise_mps = (goal.height_m - self.height_m) / 2
         self.climb_mps = min(
             max(rise_mps, -self.parameters["TECS_SINK_MAX"]), self.parameters["TECS_CLMB_MAX"]
         )
         self.height_m += self.climb_mps * dt_s
 
+    def _wanted_airspeed_mps(self) -> float:
+        """More than was asked, if the ground speed along its nose would be under MIN_GROUNDSPEED."""
+        asked_mps = self._override_mps or self.parameters["AIRSPEED_CRUISE"]
+        if self.parameters["MIN_GROUNDSPEED"] <= 0:
+            return asked_mps
+        tailwind_mps = (self.wind_mps / cmath.rect(1, self.heading_rad)).real
+        needed_mps = (self.parameters["MIN_GROUNDSPEED"] - tailwind_mps) / self._true_per_indicated
+        return max(asked_mps, min(needed_mps, self.parameters["AIRSPEED_MAX"]))
+
     def _change_airspeed(self, dt_s: float) -> None:
         """The demand moves at a limited rate; the airspeed lags it, and overshoots as the trim winds up."""
-        wanted_mps = self._override_mps or self.parameters["AIRSPEED_CRUISE"]
+        wanted_mps = self._wanted_airspeed_mps()
         if self._course_rad is None and self._indicated_mps < wanted_mps - 1:
             self._indicated_mps = self._demand_mps = self._indicated_mps + _TAKEOFF_MPS2 * dt_s
             return

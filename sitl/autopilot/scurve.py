@@ -8,6 +8,8 @@ Motion = tuple[float, float, float]  # metres, m/s, m/s²
 
 @dataclass(frozen=True)
 class Limits:
+    """What bounds a change of speed."""
+
     accel_mps2: float
     jerk_mps3: float
     easing_s: float  # the jerk itself takes this long to build up
@@ -76,15 +78,20 @@ class Ramp:
 
 
 class Profile:
-    """From rest to rest: a ramp that must finish, at most one queued behind it, and a brake."""
+    """A ramp that must finish, at most one queued behind it, and a brake.
+
+    It runs from rest to rest, but beside a spline.
+    """
 
     def __init__(self, length_m: float, speed_mps: float, limits: Limits) -> None:
         self.length_m = length_m
         self.speed_mps = speed_mps
         self.time_s = 0.0
         self._limits = limits
+        self._entry_mps = 0.0
+        self._exit_mps = 0.0
         self._queued: Ramp
-        self._plan_from_rest()
+        self._plan_from_start()
 
     @property
     def left_s(self) -> float:
@@ -96,10 +103,19 @@ class Profile:
 
     def at(self, time_s: float) -> Motion:
         if time_s >= self.brake.end_s:
-            return self.length_m, 0.0, 0.0
+            exit_mps = self.brake.to_mps
+            return self.length_m + exit_mps * (time_s - self.brake.end_s), exit_mps, 0.0
         if time_s >= self.brake.start_s:
             return self.brake.at(time_s)
         return (self._queued if time_s >= self._queued.start_s else self.running).at(time_s)
+
+    def enter_at(self, speed_mps: float) -> None:
+        self._entry_mps = speed_mps
+        self._plan_from_start()
+
+    def leave_at(self, speed_mps: float) -> None:
+        self._exit_mps = speed_mps
+        self._queue(self._queued.to_mps)
 
     def set_speed(self, speed_mps: float) -> None:
         if math.isclose(speed_mps, self.speed_mps, abs_tol=1e-6):
@@ -108,7 +124,7 @@ class Profile:
         if self.braking:
             return
         if self.time_s == 0:
-            self._plan_from_rest()
+            self._plan_from_start()
             return
         if self.time_s > self._queued.end_s:
             position_m, now_mps, _ = self.at(self.time_s)
@@ -118,9 +134,9 @@ class Profile:
         self._cut_short()
         self._queue(self._reachable_mps())
 
-    def _plan_from_rest(self) -> None:
+    def _plan_from_start(self) -> None:
         top_mps = self._limits.change_within(0.0, self.speed_mps, self.length_m / 2)
-        self.running = Ramp(self._limits, 0.0, 0.0, 0.0, top_mps)
+        self.running = Ramp(self._limits, 0.0, 0.0, min(self._entry_mps, top_mps), top_mps)
         self._queue(top_mps)
 
     def _cut_short(self) -> None:
@@ -147,6 +163,8 @@ class Profile:
     def _queue(self, speed_mps: float) -> None:
         before, limits = self.running, self._limits
         self._queued = queued = Ramp(limits, before.end_s, before.end_m, before.to_mps, speed_mps)
-        cruise_m = max(self.length_m - queued.end_m - speed_mps / 2 * limits.duration_s(speed_mps), 0.0)
+        exit_mps = min(self._exit_mps, speed_mps)
+        brake_m = (speed_mps + exit_mps) / 2 * limits.duration_s(speed_mps - exit_mps)
+        cruise_m = max(self.length_m - queued.end_m - brake_m, 0.0)
         cruise_s = cruise_m / speed_mps if speed_mps else 0.0
-        self.brake = Ramp(limits, queued.end_s + cruise_s, queued.end_m + cruise_m, speed_mps, 0.0)
+        self.brake = Ramp(limits, queued.end_s + cruise_s, queued.end_m + cruise_m, speed_mps, exit_mps)

@@ -20,10 +20,12 @@ _LEAST_SLEEP_S = 0.002
 
 
 class BuiltIn(Aircraft):
+    """The built-in autopilot, running in the event loop that made it."""
+
     def __init__(self, setup: AircraftSetup, ports: list[Port]) -> None:
         self.setup = setup
         self.fixed_wing = bool(setup.fixed_wing)
-        self.name = model_name(self.fixed_wing)
+        self.name = model_name(setup)
         self.operator_url, self.companion_url, self.observer_url = (port.url for port in ports)
         self._ports = ports
         self._firmware = self._boot()

@@ -7,21 +7,20 @@ from collections.abc import Callable
 from sitl.autopilot.vehicle import Vehicle
 from sitl.mavlink import Message, mavlink, modes
 
-VERSION = (4, 6, 2)
+VERSIONS = {(4, 6): (4, 6, 2), (4, 3): (4, 3, 8)}  # by the setup's release
 _BOOT_UNIX_S = 1_767_225_600  # 2026-01-01: a fixed date keeps flights repeatable
 _HEALTHY_SENSORS = 0x1320_FC2F  # inertial, compass, barometer, GPS, control, attitude, battery, arming checks
 _CAPABILITIES = 0xFBCF  # mission and command formats, position targets, MAVLink 2
 _EKF_NAVIGATING = 0x33F
 _UNKNOWN_MV = 65535
+_GUIDED_MODES = ("AUTO", "AUTO_RTL", "GUIDED", "LOITER", "RTL")
 
 
 def heartbeat(vehicle: Vehicle) -> Message:
     base_mode = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | mavlink.MAV_MODE_FLAG_STABILIZE_ENABLED
     base_mode |= mavlink.MAV_MODE_FLAG_MANUAL_INPUT_ENABLED
     base_mode |= mavlink.MAV_MODE_FLAG_SAFETY_ARMED if vehicle.armed else 0
-    base_mode |= (
-        mavlink.MAV_MODE_FLAG_GUIDED_ENABLED if vehicle.mode in ("AUTO", "GUIDED", "LOITER", "RTL") else 0
-    )
+    base_mode |= mavlink.MAV_MODE_FLAG_GUIDED_ENABLED if vehicle.mode in _GUIDED_MODES else 0
     state = mavlink.MAV_STATE_ACTIVE if vehicle.flying else mavlink.MAV_STATE_STANDBY
     return mavlink.MAVLink_heartbeat_message(
         mavlink.MAV_TYPE_FIXED_WING if vehicle.fixed_wing else mavlink.MAV_TYPE_QUADROTOR,
@@ -101,8 +100,11 @@ def _hud(v: Vehicle) -> Message:
 
 
 def _mission_current(v: Vehicle) -> Message:
+    if v.setup.release < (4, 4):
+        return mavlink.MAVLink_mission_current_message(v.mission.seq)
     total = max(len(v.mission.items) - 1, 0)
-    return mavlink.MAVLink_mission_current_message(v.mission.seq, total, v.mission_state, v.mode == "AUTO")
+    in_mission = v.mode in ("AUTO", "AUTO_RTL")
+    return mavlink.MAVLink_mission_current_message(v.mission.seq, total, v.mission_state, in_mission)
 
 
 def _home(v: Vehicle) -> Message:
@@ -110,8 +112,8 @@ def _home(v: Vehicle) -> Message:
     return mavlink.MAVLink_home_position_message(*_fix(v, v.home_m, 0.0), *local_m, [1, 0, 0, 0], 0, 0, 0)
 
 
-def _version(_: Vehicle) -> Message:
-    major, minor, patch = VERSION
+def _version(v: Vehicle) -> Message:
+    major, minor, patch = VERSIONS[v.setup.release]
     number = major << 24 | minor << 16 | patch << 8 | mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL
     return mavlink.MAVLink_autopilot_version_message(
         _CAPABILITIES, number, 0, 0, 0, list(b"built-in"), [0] * 8, [0] * 8, 0, 0, 0

@@ -9,13 +9,14 @@ from dataclasses import replace
 from companion.errors import InputError
 from hw.mission import Command, Frame, MissionItem
 from sitl.autopilot.battery import Battery, PowerTable
-from sitl.autopilot.guidance import Point
+from sitl.autopilot.geometry import Point, Vector
+from sitl.autopilot.landing import nearest_landing_sequence, nearest_return_leg
 from sitl.autopilot.mission import Mission, MissionState
 from sitl.autopilot.parameters import allowed_range
 from sitl.interface import AircraftSetup
+from sitl.terrain import METRES_PER_DEGREE
 
 STEP_S = 0.05
-_METRES_PER_DEGREE = 111_318.845  # ArduPilot's earth is a sphere, so its metres are not quite WGS 84's
 
 Task = Iterator[None]  # a manoeuvre: it yields once for each step until it is done
 
@@ -100,14 +101,18 @@ class Vehicle(ABC):
 
     def to_lat_lon(self, place_m: complex) -> tuple[float, float]:
         origin_lat, origin_lon, _ = self.setup.home
-        lat = origin_lat + place_m.real / _METRES_PER_DEGREE
-        lon = origin_lon + place_m.imag / _METRES_PER_DEGREE / math.cos(math.radians((lat + origin_lat) / 2))
+        lat = origin_lat + place_m.real / METRES_PER_DEGREE
+        lon = origin_lon + place_m.imag / METRES_PER_DEGREE / math.cos(math.radians((lat + origin_lat) / 2))
         return lat, (lon + 180) % 360 - 180
 
     def to_place_m(self, lat: float, lon: float) -> complex:
         origin_lat, origin_lon, _ = self.setup.home
         east_deg = ((lon - origin_lon + 180) % 360 - 180) * math.cos(math.radians((lat + origin_lat) / 2))
-        return complex(lat - origin_lat, east_deg) * _METRES_PER_DEGREE
+        return complex(lat - origin_lat, east_deg) * METRES_PER_DEGREE
+
+    def ground_m(self, place_m: complex) -> float:
+        """The ground's height above home."""
+        return self.setup.terrain(*self.to_lat_lon(place_m))
 
     def step(self, dt_s: float) -> None:
         """Let `dt_s` pass, in equal steps of at most STEP_S."""
@@ -151,6 +156,17 @@ class Vehicle(ABC):
             self.mission.state = MissionState.NOT_STARTED
         return True
 
+    def start_landing_sequence(self) -> bool:
+        """DO_LAND_START as a command."""
+        return self._come_home_from(nearest_landing_sequence(self.mission, self._here, self._locate))
+
+    def join_return_path(self) -> bool:
+        """DO_RETURN_PATH_START as a command."""
+        if self.mission.homing and self.mission.state == MissionState.ACTIVE:
+            self._enter_homing_mode()
+            return True
+        return self._come_home_from(nearest_return_leg(self.mission, self._here, self._locate))
+
     def arm(self) -> bool:
         if not self.armed:
             self.armed, self.failsafe, self.home_m = True, False, self.place_m
@@ -163,7 +179,8 @@ class Vehicle(ABC):
         if self.armed:
             self.texts.append("Disarming motors")
         self.armed = self.flying = False
-        self.velocity_mps, self.height_m, self.climb_mps, self.battery.power_w = 0j, 0.0, 0.0, 0.0
+        self.velocity_mps, self.climb_mps, self.battery.power_w = 0j, 0.0, 0.0
+        self.height_m = self.ground_m(self.place_m)
         self.mission.seq = 0
         if self.mission.state == MissionState.ACTIVE:
             self.mission.state = MissionState.NOT_STARTED
@@ -217,7 +234,36 @@ class Vehicle(ABC):
     def _move(self, dt_s: float) -> None: ...
 
     @abstractmethod
-    def _low_battery_mode(self, action: float) -> str: ...
+    def _low_battery_modes(self, action: float) -> Sequence[str]:
+        """What BATT_FS_LOW_ACT tries, in order."""
+
+    def _enter_homing_mode(self) -> None:
+        """Fly on from the current item, whatever MIS_RESTART says. In AUTO nothing is reset."""
+        if self.mission.state != MissionState.ACTIVE:
+            self.mode = "AUTO"
+            self._begin("AUTO")
+            self.mission.state = MissionState.ACTIVE
+            self._task = self._fly_mission(resume=True)
+
+    def _come_home_from(self, seq: int | None) -> bool:
+        if seq is None:
+            return False
+        self.set_current(seq)
+        self.mission.homing = True
+        self._enter_homing_mode()
+        return True
+
+    @property
+    def _here(self) -> Vector:
+        return Vector(self.place_m, self.height_m)
+
+    def _locate(self, item: MissionItem) -> Vector:
+        return self._above_home(self._point_of(item, Point(self.home_m, 0.0))).vector
+
+    def _above_home(self, point: Point) -> Point:
+        if not point.above_terrain:
+            return point
+        return Point(point.place_m, point.height_m + self.ground_m(point.place_m))
 
     def _fly_mission(self, resume: bool) -> Task:
         mission = self.mission
@@ -252,10 +298,14 @@ class Vehicle(ABC):
             yield
 
     def _point_of(self, item: MissionItem, default: Point) -> Point:
-        """Zeros stand for `default`. The ground is flat, at home's height."""
+        """Zeros stand for `default`."""
         place_m = self.to_place_m(item.lat, item.lon) if item.lat or item.lon else default.place_m
+        if not item.altitude_m:
+            return default._replace(place_m=place_m)
+        if item.frame == Frame.ABOVE_TERRAIN:
+            return Point(place_m, max(item.altitude_m, 0.0), above_terrain=True)
         height_m = item.altitude_m - (self.setup.home[2] if item.frame == Frame.ABOVE_SEA else 0.0)
-        return Point(place_m, max(height_m, 0.0) if item.altitude_m else default.height_m)
+        return Point(place_m, max(height_m, min(self.ground_m(place_m), 0.0)))
 
     def _feel_wind(self) -> None:
         from_rad = math.radians(self.parameters["SIM_WIND_DIR"])
@@ -271,4 +321,9 @@ class Vehicle(ABC):
             self.failsafe = True
             self.texts.append("Battery Failsafe")
             if action := self.parameters["BATT_FS_LOW_ACT"]:
-                self.set_mode(self._low_battery_mode(action))
+                self._enter_first(self._low_battery_modes(action))
+
+    def _enter_first(self, modes: Sequence[str]) -> None:
+        for mode in modes:
+            if self.set_mode(mode):
+                return
