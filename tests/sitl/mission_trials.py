@@ -146,7 +146,7 @@ def homing_trials(binary):
 
 
 def repeat_trial(binary, **setup):
-    """Whether a resumption, two pauses and two resumptions are accepted, and whether the pause is reported."""
+    """Which of a resumption, two pauses and two resumptions are accepted, and if the pause is reported."""
     with airborne(binary, mission(waypoint(0, 5000)), **setup) as operator:
         operator.wait_for_item(2)
         accepted = [operator.command(PAUSE_CONTINUE, go) == 0 for go in (1, 0, 0)]
