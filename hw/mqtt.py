@@ -1,33 +1,39 @@
-"""An MQTT 3.1.1 link that reconnects and resubscribes by itself. Everything goes at QoS 0."""
+"""An MQTT 3.1.1 link that reconnects and resubscribes by itself. Everything goes at QoS 0.
+
+It stands on asyncio, not on aiomqtt, because a radio link needs what that library and paho keep to
+themselves: resetting a stalled or half-open connection, several attempts to connect at once, and knowing
+when the socket is full. They also take several system calls and turns of the event loop for each message.
+"""
 
 import asyncio
 import logging
-import math
+import os
 import socket
 import ssl
-from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import aiomqtt
-
+from hw import mqtt_packets
 from hw.hosts import is_host
+from hw.mqtt_connection import Connection
+from hw.tcp import connect_soon
 
-OUTBOX_MESSAGES = 1024
+STALL_S = 15.0
 _KEEPALIVE_S = 10
 _CONNECT_TIMEOUT_S = 3.0
-_FAREWELL_S = 1.0
+_TLS_TIMEOUT_S = 10.0
+_OUTBOX_BYTES = 4 * 2**20
 _FIRST_RETRY_S = 0.05
 _LAST_RETRY_S = 0.5
 
 _log = logging.getLogger(__name__)
-_library_log = logging.Logger("aiomqtt", logging.CRITICAL)  # it repeats, less clearly, what we report
 
 
 @dataclass(frozen=True, slots=True)
 class BrokerSettings:
+    """Where the broker is, and how to log in."""
+
     host: str = "127.0.0.1"
     port: int = 1883
     username: str | None = None
@@ -60,6 +66,7 @@ class MqttLink:
     """Calls `on_message(topic, payload)` as messages are read, so nothing queues on the way in.
 
     `will` is a topic and a payload, which the broker retains once the link has ended in any way.
+    A connection on which nothing has come for `stall_s`, even after a ping, is reset.
     Raises ValueError for settings that can never work.
     """
 
@@ -70,115 +77,92 @@ class MqttLink:
         on_message: Callable[[str, bytes], None],
         on_connect: Callable[[], None] = lambda: None,
         will: tuple[str, bytes] | None = None,
+        stall_s: float = STALL_S,
     ) -> None:
         if not is_host(settings.host) or not 0 < settings.port < 2**16:
             raise ValueError(f"{settings.host}:{settings.port} is not a host with a port from 1 to 65535")
         if settings.password is not None and settings.username is None:
             raise ValueError("a broker password needs a username; give that too")
-        self.connected = False
         self.error: str | None = None  # why it is not connected
         self.connections = 0
         self.dropped = 0
+        self.on_room: Callable[[], None] = lambda: None  # called when `has_room` turns true
         self._settings = settings
         self._tls = _tls_context(settings)
-        self._topics = topics
         self._on_message = on_message
         self._on_connect = on_connect
-        self._will = will
-        self._outbox: deque[tuple[str, bytes, bool]] = deque()
-        self._wake = asyncio.Event()
-        self._fault: Exception | None = None
+        self._stall_s = stall_s
+        # With one id for all its connections, the broker ends an old one, and publishes its will, as the
+        # new one begins: not later, over what the new one has said.
+        client_id = f"uavc{os.urandom(8).hex()}"
+        login = mqtt_packets.connect(client_id, _KEEPALIVE_S, settings.username, settings.password, will)
+        self._greeting = login + mqtt_packets.subscribe(topics)
+        self._connection: Connection | None = None
+
+    @property
+    def connected(self) -> bool:
+        return self._connection is not None and self._connection.ready
 
     @property
     def queued(self) -> int:
-        return len(self._outbox)
+        """Bytes that the socket has not taken yet."""
+        return self._connection.queued_bytes if self._connection else 0
+
+    @property
+    def has_room(self) -> bool:
+        """Bulk data should wait for this, so that little is queued before the next urgent message."""
+        return self.connected and not self.queued
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """Never blocks. With the link down or the outbox full, the message is counted and dropped."""
-        if self.connected and len(self._outbox) < OUTBOX_MESSAGES:
-            self._outbox.append((topic, payload, retain))
-            self._wake.set()
+        if self._connection and self._connection.ready and self.queued < _OUTBOX_BYTES:
+            self._connection.send(mqtt_packets.publish(topic, payload, retain))
         else:
             self.dropped += 1
 
     async def run(self) -> None:
         """Runs until cancelled, or until a callback raises."""
-        task = asyncio.current_task()
         retry_s = _FIRST_RETRY_S
         while True:
-            try:
-                await self._session()
-            except aiomqtt.MqttError as error:
-                retry_s = _FIRST_RETRY_S if self.error is None else min(2 * retry_s, _LAST_RETRY_S)
-                message = f"MQTT broker {self._settings.host}:{self._settings.port}: {error}"
-                if "timed out" in message:  # the library also says this when the broker hangs up on it
-                    message += " (it is unreachable, or wants TLS or a client certificate)"
-                if message != self.error and not (task and task.cancelling()):
-                    _log.warning("%s; retrying", message)
-                self.error = message
-            if task and task.cancelling():  # the library can turn a cancellation into its own error
-                raise asyncio.CancelledError
-            if self._fault:
-                raise self._fault
+            reason = await self._session()
+            retry_s = _FIRST_RETRY_S if self.error is None else min(2 * retry_s, _LAST_RETRY_S)
+            message = f"MQTT broker {self._settings.host}:{self._settings.port}: {reason}"
+            if message != self.error:
+                _log.warning("%s; retrying", message)
+            self.error = message
             await asyncio.sleep(retry_s)
 
-    async def _session(self) -> None:
-        task = asyncio.current_task()
-        async with self._client() as client:
-            await client.subscribe([(topic, 0) for topic in self._topics])
-            if task and task.cancelling():  # Python 3.11's wait_for can swallow a cancellation
-                return
-            watcher = asyncio.ensure_future(anext(client.messages))  # ends only when the link does
-            writer = asyncio.create_task(self._write(client))
-            self.connected, self.error = True, None
-            self.connections += 1
-            try:
-                self._on_connect()
-                done, _ = await asyncio.wait([watcher, writer], return_when=asyncio.FIRST_COMPLETED)
-                done.pop().result()
-            finally:
-                self.connected = False
-                self._outbox.clear()
-                watcher.cancel()
-                writer.cancel()
-                await asyncio.gather(watcher, writer, return_exceptions=True)
-                if self._will:  # after an orderly goodbye the broker would discard it
-                    with suppress(aiomqtt.MqttError):
-                        await client.publish(*self._will, retain=True, timeout=_FAREWELL_S)
-
-    async def _write(self, client: aiomqtt.Client) -> None:
-        while self._fault is None:
-            if self._outbox:
-                topic, payload, retain = self._outbox.popleft()
-                await client.publish(topic, payload, retain=retain, timeout=math.inf)
-            else:
-                self._wake.clear()
-                await self._wake.wait()
-
-    def _deliver(self, message: aiomqtt.Message) -> None:
+    async def _session(self) -> str:
+        """One connection. Returns why it ended."""
+        connection = Connection(self._greeting, self._on_ready, self._on_message, lambda: self.on_room())
+        self._connection = connection
         try:
-            self._on_message(message.topic.value, message.payload)
-        except Exception as error:  # the library would take it for a broken connection
-            self._fault = error
-            self._wake.set()
+            try:
+                await self._open(connection)
+            except OSError as error:
+                return _explain(error)
+            return await connection.watch(self._stall_s, _CONNECT_TIMEOUT_S, _KEEPALIVE_S)
+        finally:
+            self._connection = None
+            connection.end()
 
-    def _client(self) -> aiomqtt.Client:
-        deliver = self._deliver
-
-        class Direct(asyncio.Queue[aiomqtt.Message]):
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                deliver(item)
-
-        return aiomqtt.Client(
-            self._settings.host,
-            self._settings.port,
-            username=self._settings.username,
-            password=self._settings.password,
-            tls_context=self._tls,
-            will=aiomqtt.Will(*self._will, retain=True) if self._will else None,
-            keepalive=_KEEPALIVE_S,
-            timeout=_CONNECT_TIMEOUT_S,
-            queue_type=Direct,
-            logger=_library_log,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    async def _open(self, connection: Connection) -> None:
+        stream = await connect_soon(self._settings.host, self._settings.port, _CONNECT_TIMEOUT_S)
+        await asyncio.get_running_loop().create_connection(
+            lambda: connection,
+            sock=stream,
+            ssl=self._tls,
+            server_hostname=self._settings.host if self._tls else None,
+            ssl_handshake_timeout=_TLS_TIMEOUT_S if self._tls else None,
         )
+
+    def _on_ready(self) -> None:
+        self.error = None
+        self.connections += 1
+        self._on_connect()
+
+
+def _explain(error: OSError) -> str:
+    if error.errno and not isinstance(error, ssl.SSLError | socket.gaierror):
+        return os.strerror(error.errno)
+    return str(error) or "it hung up (it may not speak TLS on this port)"
