@@ -22,6 +22,7 @@ from companion.model.node import NodeReport, Site
 from hw.mqtt import BrokerSettings, MqttLink
 from sitl.broker import Mosquitto, embedded_broker, find_mosquitto
 from sitl.nodes import SimulatedNode, check_store, make_payload
+from sitl.propagation import Faults
 from sitl.radio import Radio
 
 RATE = 5000
@@ -71,7 +72,7 @@ async def fly(
         for node in nodes:
             make_payload(node.folder, size, node.id)
         collector = Collector(CollectSettings(broker, folder / "store.sqlite", keys), flight.on_report)
-        radio = Radio(broker, nodes, loss=loss, seed=1)
+        radio = Radio(broker, nodes, Faults(loss), seed=1)
 
         async def clock() -> None:
             await wait_for(lambda: collector.connected and radio.connected)

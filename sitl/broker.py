@@ -30,7 +30,10 @@ def free_port() -> int:
 @contextlib.asynccontextmanager
 async def embedded_broker() -> AsyncIterator[BrokerSettings]:
     """amqtt on a free port, in the running event loop. Stop its clients before leaving."""
-    from amqtt.broker import Broker  # slow to import, and not needed with Mosquitto
+    try:
+        from amqtt.broker import Broker  # slow to import, and not needed with Mosquitto
+    except ModuleNotFoundError:
+        raise InputError("amqtt, the embedded broker, is not installed; pass --mosquitto") from None
 
     for name in ("amqtt", "transitions"):  # they log each ordinary disconnection as a fault
         logging.getLogger(name).setLevel(logging.CRITICAL)

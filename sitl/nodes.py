@@ -1,7 +1,7 @@
 """Simulated ground nodes, and the seeded files that they offer."""
 
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,11 +21,14 @@ class SimulatedNode:
     rate_bytes_per_s: float  # as it claims
     folder: Path
     key: bytes | None = field(default=None, repr=False)
-    true_rate_bytes_per_s: float | None = None  # None: as it claims
+    true_rate_bytes_per_s: float | None = None  # it scales the whole curve; None: as it claims
     compute_s: float = 0.0
     deadline_s: float | None = None
     priority: int = 0
+    rate_by_distance: Sequence[tuple[float, float]] | None = None  # the truth; None: the disc that it claims
+    associate_s: float | None = None  # None: as the radio has it for all
     vanished: bool = False  # may be set and cleared in flight
+    connected: bool = field(default=False, init=False)
     waiting_bytes: int | None = field(default=None, init=False)  # not yet acknowledged; None until in reach
     acknowledged_s: float | None = field(default=None, init=False)  # when it heard that all had arrived
     result_s: float | None = field(default=None, init=False)  # when its result came

@@ -4,24 +4,18 @@ from collections.abc import Sequence
 
 from companion.collect import wire
 from hw.mqtt import BrokerSettings, MqttLink
-from sitl.air import Air, Faults
+from sitl.air import Air
 from sitl.nodes import SimulatedNode
+from sitl.propagation import Faults
 
 
 class Radio:
-    """The nodes' files must exist when it is made. `loss`, `duplicate` and `reorder` are chances."""
+    """The nodes' files must exist when it is made."""
 
     def __init__(
-        self,
-        broker: BrokerSettings,
-        nodes: Sequence[SimulatedNode],
-        loss: float = 0.0,
-        delay_s: float = 0.0,
-        duplicate: float = 0.0,
-        reorder: float = 0.0,
-        seed: int = 0,
+        self, broker: BrokerSettings, nodes: Sequence[SimulatedNode], faults: Faults, seed: int
     ) -> None:
-        self._air = Air(nodes, self._publish, Faults(loss, delay_s, duplicate, reorder), seed)
+        self._air = Air(nodes, self._publish, faults, seed)
         self._link = MqttLink(broker, [wire.HELLO_TOPIC, wire.DOWN_PREFIX + "+"], self._air.from_aircraft)
 
     @property

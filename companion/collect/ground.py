@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import os
 import time
 
@@ -10,31 +11,35 @@ from companion.collect import wire
 from companion.collect.folder import Folder
 from companion.collect.sender import Sender
 from companion.collect.tasks import open_link, run_together
-from companion.collect.window import air_bytes
 from hw.mqtt import BrokerSettings
 
 _POLL_S = 0.1
 _SCAN_S = 1.0
-_CATCH_UP_S = 0.05  # a late wake-up may be made good by this much
-_MAX_QUEUED = 32
-_STALLED_S = 0.005
+_BURST_CHUNKS = 64  # then acks get their turn
+STALL_S = 2.5  # five hellos missed; after that a new connection is quicker than TCP's back-off
 
 _log = logging.getLogger(__name__)
 
 
 class GroundNode:
-    """Sends at the rate that it claims, so the claim should be what the link really carries."""
+    """Sends as fast as its link carries, up to `max_rate_bytes_per_s`."""
 
     def __init__(
-        self, broker: BrokerSettings, node_id: str, key: bytes | None, claims: wire.Claims, folder: Folder
+        self,
+        broker: BrokerSettings,
+        node_id: str,
+        key: bytes | None,
+        claims: wire.Claims,
+        folder: Folder,
+        max_rate_bytes_per_s: float = math.inf,
     ) -> None:
-        self.sender = Sender(node_id, key, claims, folder, os.urandom)
-        self.link = open_link(
-            broker, [wire.HELLO_TOPIC, self.sender.down_topic], self._on_message, self.sender.connect
-        )
-        self._claims, self._folder = claims, folder
         self._wake = asyncio.Event()
-        self._free_s = 0.0
+        self.sender = Sender(node_id, key, claims, folder, os.urandom, max_rate_bytes_per_s)
+        topics = [wire.HELLO_TOPIC, self.sender.down_topic]
+        self.link = open_link(broker, topics, self._on_message, self.sender.connect, stall_s=STALL_S)
+        self.link.on_room = self._wake.set
+        self._claims = claims
+        self._folder = folder
 
     @property
     def done(self) -> bool:
@@ -79,15 +84,13 @@ class GroundNode:
 
     def _send(self, now_s: float) -> float:
         """Returns how long to wait before the next try."""
-        rate_bytes_per_s = self._claims.rate_bytes_per_s
         if beacon := self.sender.beacon(now_s):
             self.link.publish(self.sender.up_topic, beacon)
-        while self._free_s <= now_s:
-            if self.link.queued >= _MAX_QUEUED:
-                return _STALLED_S
-            if (chunk := self.sender.chunk(now_s)) is None:
+        for _ in range(_BURST_CHUNKS):
+            if not self.link.has_room:
                 return _POLL_S
+            if (chunk := self.sender.chunk(now_s)) is None:
+                capped_s = self.sender.next_chunk_s - now_s
+                return capped_s if 0 < capped_s < _POLL_S else _POLL_S
             self.link.publish(self.sender.up_topic, chunk)
-            start_s = max(self._free_s, now_s - _CATCH_UP_S)
-            self._free_s = start_s + air_bytes(chunk, rate_bytes_per_s) / rate_bytes_per_s
-        return min(_POLL_S, self._free_s - now_s)
+        return 0.0

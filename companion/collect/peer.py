@@ -22,6 +22,7 @@ class Link:
     sent: int = 0
     seen: int = 0
     heard: int = 0
+    queued: int = 0  # the counter of the newest chunk given to the store
     handled: int = 0
     credit: int = 0
     asked: tuple[bytes, ...] = ()
@@ -61,6 +62,8 @@ class Link:
 
 @dataclass(slots=True)
 class Peer:
+    """A node that has been heard."""
+
     id: str
     key: bytes
     link: Link

@@ -22,11 +22,16 @@ _QUICK_GRANTS_S = 0.55
 _TOKEN_LIFE_S = 10.0
 _SILENT_S = 1.0
 _GONE_S = 6.0
-_EAGER_CHUNKS = 16
+_EAGER_CHUNKS = MAX_QUEUED_CHUNKS // 4  # written before the tick, or the node's window would run dry
+_EAGER_FILES = wire.MAX_ENTRIES // 4  # likewise
+_TRIAL_CHUNKS = 16
+_DRAIN_S = 10.0  # what a node sent under its lease may be this long in a queue
 
 
 @dataclass(frozen=True, slots=True)
 class Ports:
+    """What the receiver does to the world."""
+
     publish: Callable[[str, bytes, bool], None]  # topic, payload, retain
     report: Callable[[NodeReport], None]
     random_bytes: Callable[[int], bytes]
@@ -34,9 +39,13 @@ class Ports:
 
 
 class Receiver:
+    """Opens links, grants the air, gathers chunks into batches for the store, and acknowledges them."""
+
     def __init__(self, keys: Mapping[str, bytes] | None, ports: Ports, max_nodes: int = 4096) -> None:
         self.counters: Counter[str] = Counter()
-        self._keys, self._ports, self._max_nodes = keys, ports, max_nodes
+        self._keys = keys
+        self._ports = ports
+        self._max_nodes = max_nodes
         self._peers: dict[str, Peer] = {}  # least recently heard first
         self._with_result: set[str] = set()
         self._run = ports.random_bytes(4)
@@ -123,7 +132,7 @@ class Receiver:
         """Nothing of it is acknowledged. It is tried again, and until then no node is given the air."""
         self.counters["store_failures"] += 1
         for work in (*batch.values(), *self._batch.values()):
-            del work.chunks[_EAGER_CHUNKS:]  # a few will do to try the disk; the node repeats the rest
+            del work.chunks[_TRIAL_CHUNKS:]  # a few will do to try the disk; the node repeats the rest
         self._failed = batch
         self._write_ended(failed=True)
         self._next_batch_s = self._now_s + _RETRY_STORE_S
@@ -186,10 +195,18 @@ class Receiver:
         peer.announced = beacon.waiting + (0 if opening else min(beacon.credit, link.credit))
         if not opening:
             link.confirm(beacon.seen)
+            self._handle_in_turn(peer, message.counter)
         self._ask_store(peer, beacon, first)
         if opening or beacon.wants_reply:
             self._ack(peer)
         self._report(peer)
+
+    def _handle_in_turn(self, peer: Peer, counter: int) -> None:
+        """A beacon is handled once the chunks before it are durable. That tells the node which were lost."""
+        if peer.link.queued <= peer.link.handled:
+            peer.link.handled = counter
+        else:
+            self._work(peer.id).note_handled(peer.link.id, counter)
 
     def _open(self, node_id: str, key: bytes, counter: int, beacon: wire.Beacon) -> Peer:
         link = Link(self._ports.random_bytes(8), beacon.nonce, counter)
@@ -235,17 +252,20 @@ class Receiver:
             raise wire.Refused("flooding")
         self.counters["chunks"] += 1
         peer.heard_s = self._now_s
-        work.handled = max(message.counter, work.handled if work.link == message.link else 0)
-        work.link, work.is_job = message.link, self._takes_jobs(peer)
-        work.chunks.append(chunk)
-        self._urgent |= len(work.chunks) >= _EAGER_CHUNKS or chunk.offset + len(chunk.data) == chunk.size
+        peer.link.queued = max(peer.link.queued, message.counter)
+        work.note_handled(message.link, message.counter)
+        work.is_job = self._takes_jobs(peer)
+        work.add(chunk)
+        if work.weight >= peer.waiting or len(work.chunks) >= _EAGER_CHUNKS or work.file_ends >= _EAGER_FILES:
+            self._urgent = True
 
     def _on_stored(self, peer: Peer, work: Work, outcome: Outcome) -> None:
         link = peer.link
         link.credit += outcome.credit
         peer.bytes_stored += outcome.counts["bytes_stored"]
-        if work.link == link.id:
-            link.handled = max(link.handled, work.handled)
+        advanced = work.link == link.id and work.handled > link.handled
+        if advanced:
+            link.handled = work.handled
         for entry in outcome.entries:
             link.note(entry)
         if work.find_job:
@@ -253,7 +273,7 @@ class Receiver:
         peer.job_unknown |= outcome.counts["files_stored"] > 0
         if self._takes_jobs(peer) and peer.job_unknown and not peer.waiting:
             self._query_job(peer)
-        if outcome.entries or work.find_job:
+        if advanced or outcome.entries or work.find_job:
             self._ack(peer)
         if work.chunks or work.find_job:
             self._report(peer)
@@ -295,7 +315,7 @@ class Receiver:
         link, leased = peer.link, peer.id == self._granted and not self._store_failing
         peer.acked_s = self._now_s
         if leased:
-            peer.chunks_until_s = self._now_s + 2 * LEASE_S  # what is already on the air still counts
+            peer.chunks_until_s = self._now_s + _DRAIN_S
         ack = wire.Ack(
             link.nonce,
             self._time_ms(),

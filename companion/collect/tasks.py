@@ -5,7 +5,7 @@ from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
 from companion.errors import InputError
-from hw.mqtt import BrokerSettings, MqttLink
+from hw.mqtt import STALL_S, BrokerSettings, MqttLink
 
 
 def open_link(
@@ -14,9 +14,10 @@ def open_link(
     on_message: Callable[[str, bytes], None],
     on_connect: Callable[[], None],
     will: tuple[str, bytes] | None = None,
+    stall_s: float = STALL_S,
 ) -> MqttLink:
     try:
-        return MqttLink(broker, topics, on_message, on_connect, will)
+        return MqttLink(broker, topics, on_message, on_connect, will, stall_s)
     except ValueError as error:
         raise InputError(f"MQTT broker: {error}") from None
 

@@ -1,31 +1,24 @@
-"""A node's send window: which bytes go next, with selective repeat. No I/O and no clock."""
+"""A node's send window: which bytes go next, with selective repeat. No I/O and no clock.
+
+Nothing is repeated on a timer. TCP delivers late rather than never, so a repeat would only queue behind
+the chunk that it repeats. A chunk is lost when the aircraft has handled a later message without it.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 from companion.collect import ranges, wire
+from companion.collect.flow import Departure, Flow
 from companion.collect.ranges import Ranges
 
-_CHUNK_AIR_S = 0.2  # short enough for a quick hand-over, long enough to keep messages few
-_MIN_CHUNK_BYTES = 64
-_WINDOW_S = 2.0
-_MAX_IN_FLIGHT = 512
-_MAX_WAIT_S = 1.0
-
-
-def chunk_bytes_for(rate_bytes_per_s: float) -> int:
-    return max(_MIN_CHUNK_BYTES, min(wire.MAX_CHUNK_BYTES, round(rate_bytes_per_s * _CHUNK_AIR_S)))
-
-
-def air_bytes(message: bytes, rate_bytes_per_s: float) -> float:
-    """What a message takes of a rate. A rate counts file bytes in full chunks, so short ones cost extra."""
-    full = chunk_bytes_for(rate_bytes_per_s)
-    return len(message) * full / (full + wire.CHUNK_OVERHEAD_BYTES)
+_MAX_IN_FLIGHT = 512  # what the aircraft queues for one node
 
 
 @dataclass(frozen=True, slots=True)
 class Offer:
+    """A file that a node wants to hand over."""
+
     file_id: bytes
     name: str
     size: int
@@ -37,7 +30,7 @@ class _File:
 
     offer: Offer
     durable: Ranges = ()
-    covered: Ranges = ()  # durable or in flight
+    unsent: Ranges = ()  # neither durable nor in flight
 
     @property
     def weight(self) -> int:
@@ -46,25 +39,32 @@ class _File:
 
 @dataclass(frozen=True, slots=True)
 class Piece:
+    """The part of a file that one chunk carries."""
+
     offer: Offer
     start: int
     end: int
+    departure: Departure
 
 
 class Window:
-    def __init__(self, rate_bytes_per_s: float) -> None:
+    """The files still to send, in order, and the chunks in flight."""
+
+    def __init__(self, flow: Flow) -> None:
         self.waiting = 0
-        self._rate_bytes_per_s = rate_bytes_per_s
-        self._chunk_bytes = chunk_bytes_for(rate_bytes_per_s)
-        self._limit_bytes = max(rate_bytes_per_s * _WINDOW_S, 4 * self._chunk_bytes)
+        self._flow = flow
         self._files: dict[bytes, _File] = {}
-        self._in_flight: dict[int, tuple[Piece, float]] = {}  # by counter, with when it left the air
+        self._in_flight: dict[int, Piece] = {}  # by counter, oldest first
         self._in_flight_bytes = 0
-        self._round_trip_s = 0.2
 
     @property
     def in_flight(self) -> bool:
         return bool(self._in_flight)
+
+    @property
+    def blocked(self) -> bool:
+        """Nothing more can be sent until the aircraft answers."""
+        return self._next_file() is None
 
     def first_ids(self) -> tuple[bytes, ...]:
         return tuple(islice(self._files, wire.MAX_ASKED))
@@ -76,63 +76,63 @@ class Window:
             self.remove(file_id)
         for file_id, offer in wanted.items():
             if file_id not in self._files:
-                self._files[file_id] = _File(offer)
-                self.waiting += self._files[file_id].weight
+                file = _File(offer)
+                file.unsent = ((0, file.weight),)
+                self._files[file_id] = file
+                self.waiting += file.weight
 
     def remove(self, file_id: bytes) -> Offer | None:
         if (file := self._files.pop(file_id, None)) is None:
             return None
         self.waiting -= file.weight - ranges.total(file.durable)
-        self._land([c for c, (piece, _) in self._in_flight.items() if piece.offer.file_id == file_id])
+        self._land([counter for counter, piece in self._in_flight.items() if piece.offer is file.offer])
         return file.offer
 
     def next_piece(self, now_s: float, counter: int) -> Piece | None:
-        """Takes the piece to send under `counter`: the first gap, else the oldest overdue one."""
-        piece = self._first_gap() or self._overdue(now_s)
-        if piece:
-            file = self._files[piece.offer.file_id]
-            file.covered = ranges.add(file.covered, piece.start, piece.end)
-            self._in_flight[counter] = piece, now_s + (piece.end - piece.start) / self._rate_bytes_per_s
-            self._in_flight_bytes += piece.end - piece.start
+        """Takes the first bytes that are neither durable nor in flight, to be sent under `counter`."""
+        if (file := self._next_file()) is None:
+            return None
+        start, gap_end = file.unsent[0]
+        end = min(gap_end, start + self._flow.chunk_bytes)
+        file.unsent = file.unsent[1:] if end == gap_end else ((end, gap_end), *file.unsent[1:])
+        piece = Piece(file.offer, start, end, self._flow.depart(now_s, idle=not self._in_flight))
+        self._in_flight[counter] = piece
+        self._in_flight_bytes += end - start
         return piece
 
     def acknowledge(self, now_s: float, handled: int, partial: Iterable[wire.Entry]) -> None:
         """The aircraft's ranges replace ours. What was sent up to `handled` and is not in them was lost."""
-        if handled in self._in_flight:
-            sample_s = max(0.0, now_s - self._in_flight[handled][1])
-            self._round_trip_s += (sample_s - self._round_trip_s) / 4
-        touched = self._land([counter for counter in self._in_flight if counter <= handled])
+        landed = self._land(list(takewhile(lambda counter: counter <= handled, self._in_flight)))
+        if landed:
+            self._flow.answer(now_s, sum(piece.end - piece.start for piece in landed), landed[-1].departure)
+        touched = {piece.offer.file_id for piece in landed}
         for entry in partial:
             file = self._files.get(entry.file_id)
             if file and (not entry.ranges or entry.ranges[-1][1] <= file.offer.size):
                 self.waiting += ranges.total(file.durable) - ranges.total(entry.ranges)
                 file.durable = entry.ranges
                 touched.add(entry.file_id)
-        for file_id in touched:
-            self._files[file_id].covered = self._files[file_id].durable
-        for piece, _ in self._in_flight.values():
-            if piece.offer.file_id in touched:
-                file = self._files[piece.offer.file_id]
-                file.covered = ranges.add(file.covered, piece.start, piece.end)
+        self._find_unsent(touched)
 
-    def _land(self, counters: list[int]) -> set[bytes]:
-        pieces = [self._in_flight.pop(counter)[0] for counter in counters]
+    def lose_all(self) -> None:
+        """The link is another, so no ack will speak of the chunks in flight."""
+        self._find_unsent({piece.offer.file_id for piece in self._land(list(self._in_flight))})
+
+    def _land(self, counters: list[int]) -> list[Piece]:
+        pieces = [self._in_flight.pop(counter) for counter in counters]
         self._in_flight_bytes -= sum(piece.end - piece.start for piece in pieces)
-        return {piece.offer.file_id for piece in pieces}
+        return pieces
 
-    def _first_gap(self) -> Piece | None:
-        if self._in_flight_bytes >= self._limit_bytes or len(self._in_flight) >= _MAX_IN_FLIGHT:
+    def _find_unsent(self, file_ids: set[bytes]) -> None:
+        covered = {file_id: list(self._files[file_id].durable) for file_id in file_ids}
+        for piece in self._in_flight.values():
+            if piece.offer.file_id in covered:
+                covered[piece.offer.file_id].append((piece.start, piece.end))
+        for file_id, spans in covered.items():
+            file = self._files[file_id]
+            file.unsent = ranges.gaps(tuple(sorted(spans)), 0, file.weight)
+
+    def _next_file(self) -> _File | None:
+        if self._in_flight_bytes >= self._flow.window_bytes or len(self._in_flight) >= _MAX_IN_FLIGHT:
             return None
-        for file in islice(self._files.values(), wire.MAX_ENTRIES):
-            if gaps := ranges.gaps(file.covered, 0, file.weight):
-                start, end = gaps[0]
-                return Piece(file.offer, start, min(end, start + self._chunk_bytes))
-        return None
-
-    def _overdue(self, now_s: float) -> Piece | None:
-        """Nothing follows the last chunks to show their loss, and the air is idle: so repeat them soon."""
-        for counter, (piece, left_s) in islice(self._in_flight.items(), 1):
-            if now_s - left_s >= min(1.25 * self._round_trip_s + 0.1, _MAX_WAIT_S):
-                self._land([counter])
-                return piece
-        return None
+        return next((file for file in islice(self._files.values(), wire.MAX_ENTRIES) if file.unsent), None)

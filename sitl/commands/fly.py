@@ -34,7 +34,7 @@ from companion.service.service import Service
 from sitl.flight.options import FlightOptions
 from sitl.flight.result import FlightResult
 from sitl.flight.run import fly
-from sitl.flight.stage import Stage
+from sitl.flight.stage import LINKS_NAME, Stage
 from sitl.flight.world import lay_out
 from sitl.i2c.rig import SENSORS
 from sitl.interface import SimulationError
@@ -42,6 +42,16 @@ from sitl.interface import SimulationError
 EXAMPLE = "companion-sitl fly examples/line.json --ardupilot ./arducopter --out out/line"
 DEMO = Path(__file__).parents[1] / "example" / "orchard.json"
 _RESULT_NAME = "result.json"
+_RADIO_NUMBERS = {  # the field of FlightOptions, its least and greatest value, and the help
+    "--loss": ("loss", 0, 1, "radio messages lost each way, 0 to 1"),
+    "--delay": ("delay_s", 0, 10, "radio delay each way"),
+    "--rate-share": ("rate_share", 0.01, 100, "nodes' true rate over what they claim"),
+    "--range-share": ("range_share", 0.01, 100, "nodes' true range over what they claim"),
+    "--associate": ("associate_s", 0, 600, "from coming within reach to having a connection"),
+    "--fade-every": ("fade_every_s", 1, 1e9, "mean time between fades (default: none)"),
+    "--fade": ("fade_s", 0, 600, "median length of a fade (default: 2)"),
+    "--queue": ("queue_s", 0, 600, "air time that a node's connection takes ahead (default: 0.3)"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,12 +73,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--mission", type=Path, metavar="FILE", help="fly this mission file in place of the scenario's route")
     add("--page", action="store_true", help="serve the status page, and print its address")
     add("--open", action="store_true", help="the same, and open it in a browser")
+    _add_radio_arguments(parser)
     add = parser.add_argument_group("the world").add_argument
-    add("--loss", type=float, default=0.0, metavar="SHARE", help="radio messages lost each way, 0 to 1")
-    add("--delay", type=float, default=0.0, metavar="SECONDS", help="radio delay each way")
-    add(
-        "--rate-share", type=float, default=1.0, metavar="SHARE", help="nodes' true rate over what they claim"
-    )
     add("--wind", metavar="M/S@DEG", help="in place of the scenario's: speed and where from, as in 5@270")
     add(
         "--param",
@@ -87,6 +93,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--advisory", action="store_true", help="plan and record, but command nothing")
     add("--preload", action="store_true", help="tell it of the nodes before it hears them")
+    add("--remember", type=Path, metavar="DIR", help="start with what it learnt in the flight kept there")
+
+
+def _add_radio_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the radio")
+    for flag, (field, _, _, explanation) in _RADIO_NUMBERS.items():
+        metavar = "SECONDS" if field.endswith("_s") else "SHARE"
+        group.add_argument(flag, dest=field, type=float, metavar=metavar, help=explanation)
+    group.add_argument("--trace", type=Path, metavar="CSV", help="replay a measured link at every node")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -149,14 +164,20 @@ def _scenario(args: argparse.Namespace) -> Scenario:
 
 
 def _options(args: argparse.Namespace) -> FlightOptions:
-    check_number("--loss", args.loss, 0, 1)
-    check_number("--delay", args.delay, 0, 10)
-    check_number("--rate-share", args.rate_share, 0.01, 100)
+    radio: dict[str, Any] = {}
+    for flag, (field, least, greatest, _) in _RADIO_NUMBERS.items():
+        if (value := getattr(args, field)) is not None:
+            check_number(flag, value, least, greatest)
+            radio[field] = value
+    if "fade_s" in radio and "fade_every_s" not in radio:
+        raise InputError("--fade is only the length of a fade; give --fade-every too")
+    if args.remember and not any((args.remember / name).is_file() for name in (LINKS_NAME, _RESULT_NAME)):
+        raise InputError(f"--remember {args.remember}: no flight is kept there; give an earlier --out folder")
     parameters = {}
     for setting in args.param:
-        name, _, value = setting.partition("=")
+        name, _, number = setting.partition("=")
         try:
-            parameters[name.upper()] = float(value)
+            parameters[name.upper()] = float(number)
         except ValueError:
             raise InputError(f"--param {setting}: write it as NAME=NUMBER, such as ANGLE_MAX=3000") from None
     page = args.page or args.open
@@ -169,13 +190,13 @@ def _options(args: argparse.Namespace) -> FlightOptions:
         speedup=args.speedup if args.speedup is not None else 5.0 if page else FlightOptions.speedup,
         parameters=parameters,
         config=config,
-        loss=args.loss,
-        delay_s=args.delay,
-        rate_share=args.rate_share,
         preload=args.preload,
         mosquitto=args.mosquitto,
         sensor=args.sensor,
         seed=args.seed,
+        trace=args.trace,
+        remember=args.remember,
+        **radio,
     )
 
 
@@ -192,6 +213,9 @@ def _keep(result: FlightResult, folder: Path, out: Path) -> FlightResult:
     write_whole(out / _RESULT_NAME, json.dumps(asdict(kept), indent=2) + "\n")
     for path in (*Path(result.flight).iterdir(), folder / "state" / STORE_NAME):
         shutil.copy(path, out)
+    (out / LINKS_NAME).unlink(missing_ok=True)  # an earlier simulation's
+    if (folder / "state" / LINKS_NAME).exists():
+        shutil.copy(folder / "state" / LINKS_NAME, out)
     write_report(review_flight(out), out / REPORT_NAME)
     return kept
 

@@ -1,5 +1,6 @@
 """How a scenario is flown."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class FlightOptions:
+    """The autopilot, the radio and the service's settings. `docs/sitl.md` explains each."""
+
     ardupilot: Path | None = None  # None: the built-in autopilot
     speedup: float = 50.0
     parameters: Mapping[str, float] = field(default_factory=dict)  # the autopilot's
@@ -21,3 +24,10 @@ class FlightOptions:
     mosquitto: bool = False
     sensor: str = "autopilot"
     seed: int = 0
+    queue_s: float = 0.3
+    range_share: float = 1.0  # true range over claimed range
+    associate_s: float = 0.0
+    fade_every_s: float = math.inf
+    fade_s: float = 2.0
+    trace: Path | None = None  # a measured link, as CSV
+    remember: Path | None = None  # an earlier flight's folder

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import csv
 import json
+import shutil
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,12 +27,15 @@ from sitl.nodes import SimulatedNode, make_payload
 from sitl.observer import Truth, observe
 from sitl.radio import Radio
 
+LINKS_NAME = "links.json"  # in the state folder: what the service has learnt of the links
 BROKER_LAG_S = 0.75  # the service's hello comes twice a second
 LONGEST_HOLD_WALL_S = 0.5  # well short of what the service takes for a stale position
 
 
 @dataclass
 class Stage:
+    """The running world of one flight."""
+
     aircraft: Aircraft
     nodes: list[SimulatedNode]
     radio: Radio
@@ -68,14 +72,15 @@ class Stage:
 @contextlib.asynccontextmanager
 async def set_stage(world: World, options: FlightOptions, folder: Path) -> AsyncIterator[Stage]:
     nodes = _make_nodes(world, options, folder)
+    if options.remember and (options.remember / LINKS_NAME).exists():
+        (folder / "state").mkdir()
+        shutil.copy(options.remember / LINKS_NAME, folder / "state")
     async with contextlib.AsyncExitStack() as stack:
         mosquitto = stack.enter_context(Mosquitto(folder)) if options.mosquitto else None
         broker = mosquitto.settings if mosquitto else await stack.enter_async_context(embedded_broker())
         aircraft = await stack.enter_async_context(start_aircraft(world.setup))
         config = _write_config(world, options, folder, aircraft.companion_url, broker)
-        radio = Radio(
-            broker, nodes, options.loss, options.delay_s, options.duplicate, options.reorder, options.seed
-        )
+        radio = Radio(broker, nodes, world.faults, options.seed)
         on_air = asyncio.create_task(radio.run())
         try:
             yield Stage(aircraft, nodes, radio, Meter(world), config, mosquitto)
@@ -103,6 +108,7 @@ def _make_nodes(world: World, options: FlightOptions, folder: Path) -> list[Simu
             report.compute_s,
             None if report.deadline_s is None else report.deadline_s + head_start_s,
             report.priority,
+            report.rate_table.points if report.rate_table else None,
         )
         nodes.append(node)
     return nodes

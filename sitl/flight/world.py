@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 
 from companion.errors import InputError
 from companion.model.geo import travel
-from companion.model.mission import SEA_FRAMES, flown_route, flyable_mission
+from companion.model.mission import SEA_FRAMES, Dialect, flown_route, flyable_mission
 from companion.model.node import Node, NodeReport, Site
 from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
 from companion.model.scenario import Scenario
-from companion.schedule.legs import can_stop
 from hw.mission import Command, MissionItem
 from sitl.flight.options import FlightOptions
 from sitl.i2c.rig import six_cell_parameters
 from sitl.interface import DEFAULT_HOME, AircraftSetup
+from sitl.propagation import Faults
+from sitl.trace import read_trace
 
 _LINE_RATE_BYTES_PER_S = 4000.0
 _RUN_UP_M = 600.0  # a fixed wing takes off and settles before the route begins
@@ -23,23 +24,28 @@ _BATTERY_V = 12.6
 
 @dataclass(frozen=True)
 class World:
+    """A scenario, ready to be flown."""
+
     scenario: Scenario
     mission: Sequence[MissionItem]
     span_m: tuple[float, float]  # the scenario's route, within the mission's
     reports: Sequence[NodeReport]
     setup: AircraftSetup
+    faults: Faults
 
 
 def lay_out(scenario: Scenario, options: FlightOptions) -> World:
     aircraft = scenario.aircraft
-    fixed_wing = not can_stop(aircraft)
+    fixed_wing = aircraft.fixed_wing
     route = scenario.route or _due_north(scenario.length_m)
     mission, start_m = scenario.mission, 0.0
     if mission is None:
         flown = _with_run_up(route) if fixed_wing else route
-        mission = flyable_mission(flown, Command.RETURN_TO_LAUNCH if fixed_wing else None, DEFAULT_HOME[2])
+        mission = flyable_mission(
+            flown, Command.RETURN_TO_LAUNCH if fixed_wing else None, DEFAULT_HOME[2], fixed_wing
+        )
         start_m = _RUN_UP_M if fixed_wing else 0.0
-    whole = flown_route(mission)
+    whole = flown_route(mission, Dialect(fixed_wing=fixed_wing))
     if whole.legs[0].end.command not in (Command.TAKEOFF, Command.VTOL_TAKEOFF):
         raise InputError("the mission does not begin with a take-off, so it cannot leave the ground; add one")
     parameters = dict(options.parameters)
@@ -63,7 +69,22 @@ def lay_out(scenario: Scenario, options: FlightOptions) -> World:
         volts = 2 * _BATTERY_V if six_cells else parameters.get("SIM_BATT_VOLTAGE", _BATTERY_V)
         setup = replace(setup, battery_mah=aircraft.battery_wh / max(volts, 1) * 1000)
     reports = [scenario.reports.get(node.id) or _placed(node, route) for node in scenario.nodes]
-    return World(scenario, mission, (start_m, start_m + scenario.length_m), reports, setup)
+    return World(scenario, mission, (start_m, start_m + scenario.length_m), reports, setup, _faults(options))
+
+
+def _faults(options: FlightOptions) -> Faults:
+    return Faults(
+        loss=options.loss,
+        delay_s=options.delay_s,
+        duplicate=options.duplicate,
+        reorder=options.reorder,
+        queue_s=options.queue_s,
+        range_share=options.range_share,
+        associate_s=options.associate_s,
+        fade_every_s=options.fade_every_s,
+        fade_s=options.fade_s,
+        trace=read_trace(options.trace) if options.trace else None,
+    )
 
 
 def _home_altitude_m(mission: Sequence[MissionItem]) -> float:

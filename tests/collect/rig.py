@@ -11,8 +11,9 @@ from companion.collect.receiver import Ports, Receiver
 from companion.collect.store import Store
 from companion.model.geo import travel
 from companion.model.node import Site
-from sitl.air import Air, Faults
+from sitl.air import Air
 from sitl.nodes import SimulatedNode, check_store, make_payload
+from sitl.propagation import Faults
 
 LAT, LON = 47.0, 8.0
 RATE = 5000

@@ -25,6 +25,7 @@ from companion.errors import InputError
 from hw.mqtt import BrokerSettings, MqttLink
 from sitl.broker import Mosquitto, embedded_broker
 from sitl.nodes import check_store
+from sitl.propagation import Faults
 from sitl.radio import Radio
 from tests.collect.live import Live, running, until
 from tests.collect.rig import LAT, LON, first_waiting, make_node
@@ -34,7 +35,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 def ground(broker, node):
     claims = wire.Claims(node.site, node.rate_bytes_per_s, node.compute_s)
-    return GroundNode(broker, node.id, node.key, claims, Folder(node.folder))
+    return GroundNode(broker, node.id, node.key, claims, Folder(node.folder), node.rate_bytes_per_s)
 
 
 def live(broker, folder, node, **options):
@@ -50,7 +51,7 @@ def test_simulated_nodes_are_served_through_the_embedded_broker(tmp_path):
         async with embedded_broker() as broker:
             settings = CollectSettings(broker, tmp_path / "s", keys, "companion.collect.handlers:summary")
             collector = Collector(settings, lambda report: latest.update({report.id: report}))
-            radio = Radio(broker, nodes, loss=0.2, delay_s=0.05, duplicate=0.1, reorder=0.1)
+            radio = Radio(broker, nodes, Faults(loss=0.2, delay_s=0.05, duplicate=0.1, reorder=0.1), 0)
             async with running(collector.run(), radio.run()):
                 await until(lambda: collector.connected and radio.connected)
                 for step in range(1, 3000):

@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import contextlib
 import logging
+import math
 import signal
 from pathlib import Path
 
@@ -31,13 +32,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--results", type=Path, metavar="DIR", help="where job results are kept (default: FOLDER/.results)")
     add("--once", action="store_true", help="stop when everything is acknowledged")
     add("--timeout-s", type=float, metavar="S", help="stop after this long")
+    add(
+        "--max-rate-bytes-per-s",
+        type=float,
+        default=math.inf,
+        metavar="N",
+        help="never send file bytes faster (default: as fast as the link carries)",
+    )
     add = parser.add_argument_group("the beacon").add_argument
     add("--id", required=True, help="the node's name")
     add("--lat", type=float, required=True, help="degrees north")
     add("--lon", type=float, required=True, help="degrees east")
     add("--height-m", type=float, default=0.0, metavar="M", help="above the aircraft's take-off point")
     add("--radius-m", type=float, required=True, metavar="M", help="straight-line reach for data")
-    add("--rate-bytes-per-s", type=float, required=True, metavar="N", help="file bytes that the link carries")
+    add("--rate-bytes-per-s", type=float, required=True, metavar="N", help="the link's rate: a first guess")
     add("--compute-s", type=float, default=0.0, metavar="S", help="makes the upload a job of this length")
     add("--deadline-s", type=float, metavar="S", help="from the start of the aircraft's route")
     add("--priority", type=int, default=0, metavar="N", help="the higher is kept when not all can be served")
@@ -62,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     site = Site(args.lat, args.lon, args.radius_m, args.height_m)
     claims = Claims(site, args.rate_bytes_per_s, args.compute_s, args.deadline_s, args.priority)
     folder = Folder(args.folder, args.results)
-    node = GroundNode(_broker(args), args.id, _key(args), claims, folder)
+    node = GroundNode(_broker(args), args.id, _key(args), claims, folder, args.max_rate_bytes_per_s)
     if not args.json:
         print(printable(f"Offering {args.folder} as node {args.id}"), flush=True)
     asyncio.run(_serve(node, args))
