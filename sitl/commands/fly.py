@@ -83,6 +83,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="an autopilot parameter; may repeat",
     )
+    add("--quadplane", action="store_true", help="a fixed wing on real ArduPlane has lift motors")
+    add("--script", type=Path, action="append", default=[], metavar="FILE", help="a Lua script; may repeat")
+    add(
+        "--watchdog",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="real ArduPilot carries the watchdog script, unless it is too old for it",
+    )
     add("--sensor", choices=SENSORS, default="autopilot", help="what measures the current")
     add("--mosquitto", action="store_true", help="start a real Mosquitto, in place of the embedded broker")
     add("--seed", type=int, default=0)
@@ -194,6 +202,9 @@ def _options(args: argparse.Namespace) -> FlightOptions:
         mosquitto=args.mosquitto,
         sensor=args.sensor,
         seed=args.seed,
+        watchdog=args.watchdog,
+        scripts=args.script,
+        quadplane=args.quadplane,
         trace=args.trace,
         remember=args.remember,
         **radio,

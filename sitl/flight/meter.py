@@ -9,6 +9,8 @@ _ARRIVED_M = 0.5
 
 
 class Meter:
+    """Feed it every sample of the true motion."""
+
     def __init__(self, world: World) -> None:
         self._world = world
         self._tracker = Tracker(world.mission)
@@ -24,7 +26,8 @@ class Meter:
         self.flown_m = self.energy_j = self.battery_energy_j = 0.0
 
     def add(self, truth: Truth) -> None:
-        last, self._last = self._last, truth
+        last = self._last
+        self._last = truth
         if self.end_s is not None or last is None or not truth.armed:
             return
         fix = Fix(truth.time_s, truth.lat, truth.lon, truth.height_m, truth.north_mps, truth.east_mps, 0.0)
@@ -38,12 +41,14 @@ class Meter:
             self.start_s = last.time_s
         if self.start_s is None:
             return
-        dt_s, aircraft = truth.time_s - last.time_s, self._world.scenario.aircraft
+        dt_s = truth.time_s - last.time_s
+        aircraft = self._world.scenario.aircraft
         airspeed_mps = (truth.airspeed_mps + last.airspeed_mps) / 2
         self.energy_j += aircraft.power.watts(max(airspeed_mps, 1e-3)) * dt_s
         self.battery_energy_j += truth.voltage_v * truth.current_a * dt_s
         self.flown_m = max(self.flown_m, progress.position_m - from_m)
         arrived = progress.position_m >= to_m - _ARRIVED_M and progress.waypoint >= self._last_waypoint
-        self._hold_left_s -= dt_s * arrived
+        if arrived:
+            self._hold_left_s -= dt_s
         if self._hold_left_s < 0 or (from_m and progress.position_m >= to_m) or truth.mode != "AUTO":
             self.end_s = truth.time_s

@@ -1,10 +1,12 @@
 """How a scenario is flown."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+from sitl.terrain import Terrain, level_ground
 
 
 @dataclass(frozen=True)
@@ -31,3 +33,7 @@ class FlightOptions:
     fade_s: float = 2.0
     trace: Path | None = None  # a measured link, as CSV
     remember: Path | None = None  # an earlier flight's folder
+    watchdog: bool = True  # on real ArduPilot that is new enough for it
+    scripts: Sequence[Path] = ()  # other Lua scripts
+    quadplane: bool = False  # also where the mission has no VTOL item
+    terrain: Terrain = level_ground

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+import hw
 from companion.errors import InputError
 from companion.model.geo import travel
 from companion.model.mission import SEA_FRAMES, Dialect, flown_route, flyable_mission
@@ -10,6 +12,7 @@ from companion.model.node import Node, NodeReport, Site
 from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
 from companion.model.scenario import Scenario
 from hw.mission import Command, MissionItem
+from sitl.ardupilot import identify
 from sitl.flight.options import FlightOptions
 from sitl.i2c.rig import six_cell_parameters
 from sitl.interface import DEFAULT_HOME, AircraftSetup
@@ -20,6 +23,8 @@ _LINE_RATE_BYTES_PER_S = 4000.0
 _RUN_UP_M = 600.0  # a fixed wing takes off and settles before the route begins
 _RUN_OUT_M = 200.0  # and turns early for its last waypoint
 _BATTERY_V = 12.6
+_COPTER_WATCHDOG_FROM = (4, 5)
+_PLANE_WATCHDOG_FROM = (4, 6)
 
 
 @dataclass(frozen=True)
@@ -38,13 +43,13 @@ def lay_out(scenario: Scenario, options: FlightOptions) -> World:
     aircraft = scenario.aircraft
     fixed_wing = aircraft.fixed_wing
     route = scenario.route or _due_north(scenario.length_m)
-    mission, start_m = scenario.mission, 0.0
-    if mission is None:
-        flown = _with_run_up(route) if fixed_wing else route
-        mission = flyable_mission(
-            flown, Command.RETURN_TO_LAUNCH if fixed_wing else None, DEFAULT_HOME[2], fixed_wing
-        )
-        start_m = _RUN_UP_M if fixed_wing else 0.0
+    if not options.ardupilot and (options.scripts or options.quadplane):
+        raise InputError("the built-in autopilot runs no scripts and is no QuadPlane; give --ardupilot")
+    if options.quadplane and not fixed_wing:
+        raise InputError("a QuadPlane needs a fixed wing's aircraft, and the scenario's can hover")
+    mission = scenario.mission or _mission_along(route, fixed_wing, options.quadplane)
+    start_m = _RUN_UP_M if fixed_wing and scenario.mission is None else 0.0
+    has_vtol_items = any(item.command in (Command.VTOL_TAKEOFF, Command.VTOL_LAND) for item in mission)
     whole = flown_route(mission, Dialect(fixed_wing=fixed_wing))
     if whole.legs[0].end.command not in (Command.TAKEOFF, Command.VTOL_TAKEOFF):
         raise InputError("the mission does not begin with a take-off, so it cannot leave the ground; add one")
@@ -64,12 +69,35 @@ def lay_out(scenario: Scenario, options: FlightOptions) -> World:
         parameters=parameters,
         power=None if options.ardupilot else aircraft.power,
         seed=options.seed,
+        vtol=fixed_wing and options.ardupilot is not None and (options.quadplane or has_vtol_items),
+        scripts=_scripts(options),
+        terrain=options.terrain,
     )
     if aircraft.battery_wh:
         volts = 2 * _BATTERY_V if six_cells else parameters.get("SIM_BATT_VOLTAGE", _BATTERY_V)
         setup = replace(setup, battery_mah=aircraft.battery_wh / max(volts, 1) * 1000)
     reports = [scenario.reports.get(node.id) or _placed(node, route) for node in scenario.nodes]
     return World(scenario, mission, (start_m, start_m + scenario.length_m), reports, setup, _faults(options))
+
+
+def _mission_along(route: Route, fixed_wing: bool, quadplane: bool) -> list[MissionItem]:
+    if not fixed_wing:
+        return flyable_mission(route, None, DEFAULT_HOME[2])
+    items = flyable_mission(_with_run_up(route), Command.RETURN_TO_LAUNCH, DEFAULT_HOME[2], fixed_wing=True)
+    if quadplane:
+        items[1] = replace(items[1], command=Command.VTOL_TAKEOFF)
+    return items
+
+
+def _scripts(options: FlightOptions) -> list[Path]:
+    """A script of the user's takes the place of ours with the same name."""
+    shipped: list[Path] = []
+    if options.watchdog and options.ardupilot:
+        firmware = identify(options.ardupilot)
+        if firmware.release >= (_PLANE_WATCHDOG_FROM if firmware.fixed_wing else _COPTER_WATCHDOG_FROM):
+            shipped = sorted(Path(hw.__file__).parent.glob("*.lua"))
+    given = {script.name for script in options.scripts}
+    return [*options.scripts, *(script for script in shipped if script.name not in given)]
 
 
 def _faults(options: FlightOptions) -> Faults:
