@@ -1,44 +1,22 @@
-"""Ground nodes from CSV, GeoJSON, KML, KMZ and GPX."""
+"""Ground nodes from CSV, workbooks, GeoJSON, KML, KMZ and GPX."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from companion.errors import InputError
-from companion.formats.maps import Shape
-from companion.formats.numbers import check_size, decimal_marks, parse_number
-from companion.formats.positions import POSITION_COLUMNS, row_position
-from companion.formats.sniff import read_contents
-from companion.formats.table import Aliases, is_blank, match_names, open_table
+from companion.formats.node_entries import MAX_FAULTS, Entries, Entry, Layout, read_entries
+from companion.formats.numbers import check_size
+from companion.formats.remarks import remark
+from companion.formats.table import Aliases
+from companion.formats.vocabulary import NODE_NAMES
 from companion.model.node import NodeReport, Site
 from companion.model.reach import NOMINAL_RATE_BYTES_PER_S
 from companion.model.route import Route
 
-MAX_NODES = 100_000
 MAX_NODES_TIMES_LEGS = 20_000_000
-_FIELDS = {
-    "id": ["node_id", "node", "sensor_id", "device_id", "name", "sensor", "device", "label", "feature_id"],
-    "radius_m": ["radius", "range_m", "range"],
-    "bytes": ["bytes_waiting", "data_bytes", "size_bytes"],
-    "rate_bytes_per_s": ["rate", "bytes_per_s", "rate_bytes_s"],
-    "transfer_s": ["transfer", "transfer_time_s"],
-    "height_m": ["height"],
-    "compute_s": ["compute"],
-    "deadline_s": ["deadline"],
-    "priority": [],
-}
-_NEEDED = {"radius_m": "--radius", "bytes": "--bytes", "rate_bytes_per_s": "--rate"}
-
-
-class _Entry(NamedTuple):
-    place: str
-    id: str
-    lat: float
-    lon: float
-    number: Callable[[str], float | None]
+_OPTIONS = {"radius_m": "--radius", "bytes": "--bytes", "rate_bytes_per_s": "--rate"}
+_MOST_LISTED = 10
 
 
 def read_nodes(
@@ -47,39 +25,45 @@ def read_nodes(
     bytes_waiting: int | None = None,
     rate_bytes_per_s: float | None = None,
     section: str | None = None,
+    layout: Layout | None = None,
 ) -> list[NodeReport]:
-    """The options stand in for what a node leaves blank. A node without an id is n1, n2, ... by its place.
+    """The three values stand in for what a node leaves blank. One error lists every fault of the file.
 
     `section` tells a message where such defaults are given, if not on the command line.
     """
-    defaults = {"radius_m": radius_m, "bytes": bytes_waiting, "rate_bytes_per_s": rate_bytes_per_s}
-    return [_report(entry, name, defaults, section) for name, entry in _named(path, _FIELDS)]
+    offered = {"radius_m": radius_m, "bytes": bytes_waiting, "rate_bytes_per_s": rate_bytes_per_s}
+    defaults = {name: value for name, value in offered.items() if value is not None}
+    entries = read_entries(path, NODE_NAMES, layout or Layout())
+    blank_in = {name: [node for node in entries.nodes if name in blanks(node)] for name in _OPTIONS}
+    missing = {name: nodes for name, nodes in blank_in.items() if nodes and name not in defaults}
+    faults = [*entries.faults, *_value_faults(entries.nodes, defaults)]
+    if missing:
+        faults.insert(0, _missing_text(entries, missing, section))
+    _refuse(faults)
+    defaulted = [
+        f"{name} {defaults[name]:.10g} for {_count(nodes, entries)}"
+        for name, nodes in blank_in.items()
+        if nodes
+    ]
+    _remark_on(entries, defaulted)
+    return [node_report(node, defaults) for node in entries.nodes]
+
+
+def read_node_entries(path: Path, layout: Layout | None = None) -> list[Entry]:
+    """The nodes with their blanks left blank, for a caller that needs no radius, size or rate yet."""
+    entries = read_entries(path, NODE_NAMES, layout or Layout())
+    _refuse([*entries.faults, *_value_faults(entries.nodes, {})])
+    _remark_on(entries, [])
+    return entries.nodes
 
 
 def read_node_values(path: Path, more: Aliases) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each node's place in the file and what it says, unchecked. `more` names further columns."""
-    fields = {**_FIELDS, **more}
-    for name, entry in _named(path, fields):
-        values = {field: entry.number(field) for field in fields if field != "id"}
-        said = {field: value for field, value in values.items() if value is not None}
-        yield entry.place, {"id": name, "lat": entry.lat, "lon": entry.lon, **said}
-
-
-def _named(path: Path, fields: Aliases) -> Iterator[tuple[str, _Entry]]:
-    contents = read_contents(path)
-    if contents.mission is not None:
-        raise InputError(f"{path}: a mission, not a list of nodes; give nodes as CSV, GeoJSON or KML")
-    names: set[str] = set()
-    for entry in _rows(path, fields) if contents.shapes is None else _points(contents.shapes, fields):
-        name = unicodedata.normalize("NFC", entry.id) or f"n{len(names) + 1}"
-        if name in names:
-            raise InputError(f"{entry.place}: the id {name!r} stands twice; give each node its own")
-        if len(names) == MAX_NODES:
-            raise InputError(f"{path}: over {MAX_NODES} nodes; split the file")
-        names.add(name)
-        yield name, entry
-    if not names:
-        raise InputError(f"{path}: holds no nodes; add a point, or a row with lat and lon, for each")
+    entries = read_entries(path, {**NODE_NAMES, **more}, Layout())
+    _refuse(entries.faults)
+    _remark_on(entries, [])
+    for node in entries.nodes:
+        yield node.place, {"id": node.id, "lat": node.lat, "lon": node.lon, **node.values}
 
 
 def check_job_size(node_count: int, route: Route, source: Path) -> None:
@@ -91,85 +75,102 @@ def check_job_size(node_count: int, route: Route, source: Path) -> None:
         )
 
 
-def _rows(path: Path, fields: Aliases) -> Iterator[_Entry]:
-    with open_table(path, {**POSITION_COLUMNS, **fields}, required=POSITION_COLUMNS) as table:
-        _refuse_other_units(table.unused, table.columns, fields, str(path))
-        for row in table:
-            if (position := row_position(row)) is None:
-                raise InputError(
-                    f"{row.place}: node {row.text('id')!r} has no position; fill it in or remove it"
-                )
-            yield _Entry(row.place, row.text("id"), *position, row.number)
+def blanks(node: Entry) -> list[str]:
+    """The fields that this node needs a default for. A transfer time stands for a size and a rate."""
+    needed = ["radius_m"] if "transfer_s" in node.values else list(_OPTIONS)
+    return [name for name in needed if name not in node.values]
 
 
-def _points(shapes: Sequence[Shape], fields: Aliases) -> Iterator[_Entry]:
-    for shape in shapes:
-        if shape.kind != "point":
-            continue
-        given = {key: value for key, value in shape.properties.items() if value is not None}
-        keys = match_names(list(given), fields)
-        _refuse_other_units([key for key in given if key not in keys.values()], keys, fields, shape.place)
-        values = {name: given[key] for name, key in keys.items()}
-        for position in shape.positions:
-            name = str(values.get("id", "")).strip() or shape.name
-            yield _Entry(
-                shape.place, name, position.lat, position.lon, partial(_property, values, shape.place)
-            )
-
-
-def _property(values: Mapping[str, Any], place: str, name: str) -> float | None:
-    value = values.get(name, "")
-    if is_blank(str(value)):
-        return None
-    try:
-        marks = decimal_marks(map(str, values.values())) if isinstance(value, str) else "."
-        return parse_number(str(value), marks)
-    except ValueError as error:
-        raise InputError(f"{place}, {name}: {error}") from None
-
-
-def _refuse_other_units(unused: Sequence[str], found: Mapping[str, str], fields: Aliases, place: str) -> None:
-    """A column such as radius_ft must not be passed over in favour of a default."""
-    for header in unused:
-        stem = re.split(r"[\W_]", header.casefold())[0]
-        for name in match_names([stem], fields).keys() - found.keys() - {"id", "priority"}:
-            raise InputError(f"{place}: the unit of {header!r} is not known; convert it and call it {name}")
-
-
-def _report(
-    entry: _Entry, name: str, defaults: Mapping[str, float | None], section: str | None
-) -> NodeReport:
-    place = f"{entry.place}: node {name!r}"
-    values = {field: entry.number(field) for field in _FIELDS if field != "id"}
-    own = {field: value for field, value in values.items() if value is not None}
-    given = {field: value for field, value in defaults.items() if value is not None} | own
-    for field, value in given.items():
-        _check(field, value, place)
-    if "transfer_s" in own:
-        if "bytes" in own:
-            raise InputError(f"{place} has both transfer_s and bytes; leave one blank")
-        rate = given.setdefault("rate_bytes_per_s", NOMINAL_RATE_BYTES_PER_S)
-        given["bytes"] = round(own["transfer_s"] * rate)
-    for field, option in _NEEDED.items():
-        if field not in given:
-            where = f"{field} under {section}" if section else option
-            raise InputError(f"{place} has no {field}; add it to the file, or give a default ({where})")
+def node_report(node: Entry, defaults: Mapping[str, float]) -> NodeReport:
+    """`defaults` must cover the node's `blanks`."""
+    values = {**defaults, **node.values}
+    if "transfer_s" in values:
+        rate = values.setdefault("rate_bytes_per_s", NOMINAL_RATE_BYTES_PER_S)
+        values["bytes"] = round(values["transfer_s"] * rate)
     return NodeReport(
-        name,
-        Site(entry.lat, entry.lon, given["radius_m"], given.get("height_m", 0.0)),
-        int(given["bytes"]),
-        given["rate_bytes_per_s"],
-        compute_s=given.get("compute_s", 0.0),
-        deadline_s=given.get("deadline_s"),
-        priority=int(given.get("priority", 0)),
+        node.id,
+        Site(node.lat, node.lon, values["radius_m"], values.get("height_m", 0.0)),
+        int(values["bytes"]),
+        values["rate_bytes_per_s"],
+        compute_s=values.get("compute_s", 0.0),
+        deadline_s=values.get("deadline_s"),
+        priority=int(values.get("priority", 0)),
     )
 
 
-def _check(field: str, value: float, place: str) -> None:
-    check_size(field, value, place)
-    if field in ("radius_m", "rate_bytes_per_s") and value <= 0:
-        raise InputError(f"{place}: {field} is {value:g}; it must be above 0")
-    if field in ("bytes", "transfer_s", "compute_s", "deadline_s") and value < 0:
-        raise InputError(f"{place}: {field} is {value:g}; it must be 0 or more")
-    if field in ("bytes", "priority") and value != int(value):
-        raise InputError(f"{place}: {field} is {value:g}; write a whole number, with no thousands mark")
+def _value_faults(nodes: Sequence[Entry], defaults: Mapping[str, float]) -> Iterator[str]:
+    for node in nodes:
+        place = f"{node.place}: node {node.id!r}"
+        if node.values.keys() >= {"transfer_s", "bytes"}:
+            yield f"{place} has both transfer_s and bytes; leave one blank"
+        for name, value in {**defaults, **node.values}.items():
+            try:
+                _check(name, value, place)
+            except InputError as error:
+                yield str(error)
+
+
+def _check(name: str, value: float, place: str) -> None:
+    check_size(name, value, place)
+    if name in ("radius_m", "rate_bytes_per_s") and value <= 0:
+        raise InputError(f"{place}: {name} is {value:g}; it must be above 0")
+    if name in ("bytes", "transfer_s", "compute_s", "deadline_s") and value < 0:
+        raise InputError(f"{place}: {name} is {value:g}; it must be 0 or more")
+    if name in ("bytes", "priority") and value != int(value):
+        raise InputError(f"{place}: {name} is {value:g}; write a whole number, with no thousands mark")
+
+
+def _missing_text(entries: Entries, missing: Mapping[str, Sequence[Entry]], section: str | None) -> str:
+    lacks = []
+    for name, nodes in missing.items():
+        who = f"node {nodes[0].id!r} has" if len(nodes) == 1 else f"{_count(nodes, entries)} have"
+        lacks.append(f"{who} no {name}")
+    options = (
+        f"{', '.join(missing)} under {section}" if section else ", ".join(map(_OPTIONS.__getitem__, missing))
+    )
+    text = f"{entries.source}: {'; '.join(lacks)}. Add each to the file, or give a default ({options})"
+    if entries.ignored and not section:
+        text += f". Not used: {_listed(entries.ignored)}; --column {next(iter(missing))}=HEADER takes one"
+    return text
+
+
+def _refuse(faults: Sequence[str]) -> None:
+    if not faults:
+        return
+    lines = list(faults[:_MOST_LISTED])
+    if len(faults) > _MOST_LISTED:
+        at_least = "at least " if len(faults) >= MAX_FAULTS else ""
+        lines.append(f"and {at_least}{len(faults) - _MOST_LISTED} more")
+    raise InputError("\n".join(lines))
+
+
+def _remark_on(entries: Entries, defaulted: Sequence[str]) -> None:
+    used = [name if header == name else f"{header!r} as {name}" for header, name in entries.used.items()]
+    if entries.unnamed:
+        defaulted = [f"an id such as n1 for {entries.unnamed}", *defaulted]
+    parts = [f"{entries.source}: {len(entries.nodes)} {'node' if len(entries.nodes) == 1 else 'nodes'}"]
+    if used:
+        parts.append(f"Columns used: {', '.join(used)}")
+    if entries.ignored:
+        parts.append(f"Ignored: {_listed(entries.ignored)}")
+    if defaulted:
+        parts.append(f"Defaulted: {', '.join(defaulted)}")
+    remark(". ".join(parts))
+    accented = [node.id for node in entries.nodes if not node.id.isascii()]
+    if entries.code_page and accented:
+        remark(
+            f"{entries.source} is not UTF-8, and was read as {entries.code_page}. If ids such as "
+            f"{_listed(accented[:3])} look wrong, name its code page with --encoding"
+        )
+
+
+def _count(nodes: Sequence[Entry], entries: Entries) -> str:
+    if len(nodes) == len(entries.nodes) > 1:
+        return f"all {len(nodes)} nodes"
+    more = ", …" if len(nodes) > 3 else ""
+    ids = _listed([node.id for node in nodes[:3]])
+    return f"node {ids}" if len(nodes) == 1 else f"{len(nodes)} nodes ({ids}{more})"
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:40]) for name in names)

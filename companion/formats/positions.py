@@ -3,27 +3,13 @@
 import re
 
 from companion.errors import InputError
+from companion.formats.columns import compass_side
+from companion.formats.degrees import Axis, parse_degrees, parse_position
 from companion.formats.numbers import parse_number
-from companion.formats.table import Row
+from companion.formats.table import Row, is_blank
+from companion.formats.vocabulary import POSITION_NAMES
 
-POSITION_COLUMNS = {
-    "lat": ["latitude", "lat_deg", "latitude_deg", "lat_dd", "decimal_latitude", "gps_lat", "y"],
-    "lon": [
-        "longitude",
-        "lng",
-        "long",
-        "lon_deg",
-        "longitude_deg",
-        "lon_dd",
-        "decimal_longitude",
-        "gps_lon",
-        "x",
-    ],
-}
-_PART = r"(\d+(?:[.,]\d+)?)\s*"
-_ANGLE = re.compile(
-    rf"([NSEW-]?)\s*{_PART}(?:[°º]\s*(?:{_PART}['′’]\s*(?:{_PART}(?:[\"″”]|''))?)?)?\s*([NSEW]?)"
-)
+POSITION_COLUMNS = POSITION_NAMES
 
 
 def check_position(lat: float, lon: float, place: str) -> None:
@@ -35,16 +21,21 @@ def check_position(lat: float, lon: float, place: str) -> None:
 
 
 def row_position(row: Row) -> tuple[float, float] | None:
-    """None where both cells are blank."""
-    lat, lon = _degrees(row, "lat", "NS"), _degrees(row, "lon", "EW")
-    if lat is None and lon is None:
-        return None
-    if lat is None or lon is None:
-        raise InputError(
-            f"{row.place}: the {'latitude' if lat is None else 'longitude'} is missing; fill it in"
-        )
-    check_position(lat, lon, row.place)
-    return lat, lon
+    """None where the cells of the position are blank."""
+    position = _from_one_cell(row) or _from_two_cells(row)
+    if position:
+        check_position(*position, row.place)
+    return position
+
+
+def position_option(text: str, option: str) -> tuple[float, float]:
+    """A position from the command line, in any notation that a sheet may use."""
+    try:
+        position = parse_position(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+    check_position(*position, option)
+    return position
 
 
 def parse_pair(text: str, option: str, example: str) -> tuple[float, float]:
@@ -56,17 +47,37 @@ def parse_pair(text: str, option: str, example: str) -> tuple[float, float]:
     return first, second
 
 
-def _degrees(row: Row, name: str, sides: str) -> float | None:
-    """Decimal degrees, or degrees, minutes and seconds with a compass letter."""
-    angle = _ANGLE.fullmatch(row.text(name).upper())
-    if angle is None or (angle[1] and angle[5]):
-        return row.number(name)
-    side = angle[1] or angle[5]
-    if side not in ("", "-", *sides):
-        raise InputError(
-            f"{row.place}: {row.text(name)!r} stands under {name}; latitude and longitude look swapped"
-        )
-    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in angle.group(2, 3, 4))
-    if max(minutes, seconds) >= 60:
-        raise InputError(f"{row.place}: {row.text(name)!r} has 60 or more minutes or seconds; correct it")
-    return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "S", "W") else 1)
+def _from_one_cell(row: Row) -> tuple[float, float] | None:
+    for name in ("position", "lon_lat"):
+        text = row.text(name)
+        if not is_blank(text):
+            try:
+                return parse_position(text, lon_first=name == "lon_lat")
+            except ValueError as error:
+                raise row.refusal(name, error) from None
+    return None
+
+
+def _from_two_cells(row: Row) -> tuple[float, float] | None:
+    lat = _degrees(row, "lat")
+    lon = _degrees(row, "lon")
+    if lat is None and lon is None:
+        return None
+    if lat is None or lon is None:
+        missing = "latitude" if lat is None else "longitude"
+        raise InputError(f"{row.place}: the {missing} is missing; fill it in")
+    return lat, lon
+
+
+def _degrees(row: Row, axis: Axis) -> float | None:
+    """Minutes, seconds and the compass letter may each have a column of their own."""
+    text = row.text(axis)
+    if is_blank(text):
+        return None
+    if f"{axis}_min" in row.table.columns:
+        text = f"{text} {row.text(f'{axis}_min') or 0} {row.text(f'{axis}_sec')}"
+    side = row.text(f"{axis}_side") or compass_side(row.table.columns[axis])
+    try:
+        return parse_degrees(text, axis, side)
+    except ValueError as error:
+        raise row.refusal(axis, error) from None

@@ -1,59 +1,115 @@
-"""The one CSV reader: tables as people and spreadsheets save them, streamed a row at a time.
+"""Tables as people and spreadsheets save them: CSV, streamed a row at a time, and workbooks.
 
     with open_table(path, {"lat": ["latitude"], "id": ["name"]}, required=["lat"]) as table:
         for row in table:
             row.text("id"), row.number("lat")
 
-Headers match without regard to case, spaces or punctuation, so "Radius (m)" is `radius_m`.
+Headers match without regard to case, accents, spaces or punctuation, so "Radius (m)" is `radius_m`.
 """
 
-import csv
+import codecs
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
+from typing import Protocol
 
 from companion.errors import InputError
-from companion.formats.files import encoding_of
+from companion.formats.code_pages import guess_code_page
+from companion.formats.csv_text import SEPARATORS, lines_of, split_line, split_rows
+from companion.formats.files import encoding_of, read_bytes
 from companion.formats.numbers import decimal_marks, parse_number
+from companion.formats.units import split_unit
+from companion.formats.workbook import MAX_WORKBOOK_BYTES, NumberCell, is_packed, sheets
 
-MAX_LINE_CHARS = 2**17
 MAX_TITLE_LINES = 100
 _SAMPLE_ROWS = 500
-_SEPARATORS = ",;\t| "
+_SAMPLE_BYTES = 2**16
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))  # they come with pasted text
 
 Aliases = Mapping[str, Sequence[str]]
+Cells = Sequence[str]
 Skip = Callable[[InputError], None]  # told of a row with too many cells, which then does not end the reading
 
 
+class Columns(Protocol):
+    """What a reader looks for in a header."""
+
+    def match(self, header: Cells, sample: Sequence[Cells] = ()) -> dict[str, int]:
+        """The index of each wanted column. `sample` holds the first rows, once the header is known."""
+
+    def lacks(self, found: Collection[str]) -> list[str]:
+        """What a header with these columns still needs."""
+
+    @property
+    def cure(self) -> str:
+        """What to tell the user when no line is such a header."""
+
+
+@dataclass(frozen=True)
+class _ByAlias:
+    """A name matches itself, else the first of its aliases that the header has."""
+
+    aliases: Aliases
+    required: Collection[str]
+
+    def match(self, header: Cells, sample: Sequence[Cells] = ()) -> dict[str, int]:
+        index_of = {fold(cell): index for index, cell in enumerate(header)}
+        found = {}
+        for name, others in self.aliases.items():
+            keys = [key for key in map(fold, (name, *others)) if key in index_of]
+            if keys:
+                found[name] = index_of[keys[0]]
+        return found
+
+    def lacks(self, found: Collection[str]) -> list[str]:
+        if not self.required and not found:
+            return list(self.aliases)
+        return [name for name in self.required if name not in found]
+
+    @property
+    def cure(self) -> str:
+        return f"add a header line that names {', '.join(self.required or self.aliases)}"
+
+
 class Table:
-    """`columns` maps each wanted name that the file has to its header as written; `unused` are the rest."""
+    """The rows under a header.
+
+    `columns` maps each wanted name that the file has to its header as written; `unused` are the other
+    headers. `code_page` is set where the text was not Unicode and its code page had to be guessed.
+    """
 
     def __init__(
         self,
         source: str,
-        lines: Iterator[str],
-        aliases: Aliases,
-        required: Collection[str],
-        skip: Skip | None = None,
+        header: tuple[int, list[str]],
+        rows: Iterator[tuple[int, list[str]]],
+        wanted: Columns,
+        row_word: str = "line",
     ) -> None:
-        self.source, self._skip = source, skip
-        self._header_line, separator, self.header = _find_header(source, lines, aliases, required)
-        self._index = _match(self.header, aliases)
-        self._refuse_repeated_headers()
-        self.columns = {name: self.header[index].strip() for name, index in self._index.items()}
-        used = set(self._index.values())
-        self.unused = [cell.strip() for at, cell in enumerate(self.header) if at not in used and cell.strip()]
-        rows = self._split(lines, separator)
+        self.source = source
+        self.row_word = row_word
+        self.code_page: str | None = None
+        header_line, self.header = header
+        rows = (row for row in rows if self._holds_data(row[1]))
         sample = list(islice(rows, _SAMPLE_ROWS))
         self._rows = chain(sample, rows)
-        marks = {name: decimal_marks(cells[at] for _, cells in sample) for name, at in self._index.items()}
+        self._index = wanted.match(self.header, [cells for _, cells in sample])
+        if wanted.lacks(self._index):
+            raise _no_header(source, self.header, wanted.lacks(self._index), wanted)
+        self._refuse_repeated_headers(header_line)
+        self.columns = {name: self.header[index].strip() for name, index in self._index.items()}
+        others = (cell.strip() for at, cell in enumerate(self.header) if at not in self._index.values())
+        self.unused = [cell for cell in others if cell]
+        marks = {name: _marks(cells[at] for _, cells in sample) for name, at in self._index.items()}
         everywhere = "".join(sorted(set("".join(marks.values()))))
         self._marks = {name: found or everywhere for name, found in marks.items()}
 
@@ -74,65 +130,50 @@ class Table:
                 values = [math.nan if value is None else value for value in found]
             yield values
 
-    def _refuse_repeated_headers(self) -> None:
-        keys = [_key(cell) for cell in self.header]
+    def _holds_data(self, cells: Cells) -> bool:
+        if not "".join(cells).strip() or cells == self.header:
+            return False
+        is_comment = cells[0].startswith("#") and not "".join(cells[1:]).strip()
+        return not is_comment
+
+    def _refuse_repeated_headers(self, header_line: int) -> None:
+        keys = [fold(cell) for cell in self.header]
         for index in self._index.values():
             if keys.count(keys[index]) > 1:
                 raise InputError(
-                    f"{self.source}, line {self._header_line}: two columns are called "
+                    f"{self.source}, {self.row_word} {header_line}: two columns are called "
                     f"{self.header[index].strip()!r}; rename one"
                 )
-
-    def _split(self, lines: Iterator[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-        width = len(self.header)
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        last_line = self._header_line
-        try:
-            for cells in reader:
-                line, last_line = last_line + 1, self._header_line + reader.line_num
-                if last_line > line and any(
-                    cell.count(separator) >= width - 1 > 0 and "\n" in cell for cell in cells
-                ):
-                    raise InputError(f"{self.source}, line {line}: a quote runs on over other rows; close it")
-                if not "".join(cells).strip() or cells == self.header:
-                    continue
-                if cells[0].startswith("#") and not "".join(cells[1:]).strip():
-                    continue
-                if len(cells) > width and "".join(cells[width:]).strip():
-                    too_wide = InputError(
-                        f"{self.source}, line {line}: {len(cells)} cells under {width} headers; "
-                        f"put quotes around a cell that holds {separator!r}"
-                    )
-                    if self._skip is None:
-                        raise too_wide
-                    self._skip(too_wide)
-                    continue
-                yield line, cells if len(cells) >= width else cells + [""] * (width - len(cells))
-        except csv.Error as error:
-            raise InputError(
-                f"{self.source}, line {last_line + 1}: {error}; look for an open quote"
-            ) from None
 
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """One row of a table, read by the names of its columns."""
+
     table: Table
     line: int
-    cells: Sequence[str]
+    cells: Cells
 
     @property
     def place(self) -> str:
-        return f"{self.table.source}, line {self.line}"
+        return f"{self.table.source}, {self.table.row_word} {self.line}"
 
     def text(self, name: str) -> str:
         """The trimmed cell, or "" where the file has no such column."""
-        cell = self.cells[self.table._index[name]].strip() if name in self.table._index else ""
+        cell = self.cells[self.table._index[name]] if name in self.table._index else ""
+        if cell.isascii():
+            return cell.strip()
         if byte := _UNDECODED.search(cell):
             raise InputError(
-                f"{self.place}: byte 0x{ord(byte[0]) - 0xDC00:02X} is not UTF-8, and the file does not name "
-                "its code page; save it as UTF-8"
+                f"{self.place}: byte 0x{ord(byte[0]) - 0xDC00:02X} is not UTF-8, and the file's code page "
+                "cannot be told; save it as UTF-8"
             )
-        return cell
+        return cell.translate(_INVISIBLE).strip()
+
+    def marks(self, name: str) -> str:
+        """The decimal marks that this cell may use, as `parse_number` takes them."""
+        is_typed = isinstance(self.cells[self.table._index[name]], NumberCell)
+        return "." if is_typed else self.table._marks[name]
 
     def number(self, name: str) -> float | None:
         """A finite number, or None for a blank cell ("", NA, null) or a column that the file lacks."""
@@ -140,88 +181,147 @@ class Row:
         if is_blank(cell):
             return None
         try:
-            return parse_number(cell, self.table._marks[name])
+            return parse_number(cell, self.marks(name))
         except ValueError as error:
-            raise InputError(f"{self.place}, column {self.table.columns[name]!r}: {error}") from None
+            raise self.refusal(name, error) from None
+
+    def refusal(self, name: str, cause: object) -> InputError:
+        return InputError(f"{self.place}, column {self.table.columns[name]!r}: {cause}")
 
 
 @contextmanager
 def open_table(
     path: Path, aliases: Aliases, required: Collection[str] = (), skip: Skip | None = None
 ) -> Iterator[Table]:
-    """The header is the first line with every required name (or, with none required, any wanted name).
+    """The header is the first line with every required name (or, with none required, any wanted name)."""
+    with open_sheet(path, _ByAlias(aliases, required), skip=skip) as table:
+        yield table
 
-    A name matches itself, else the first of its aliases that the file has.
-    """
+
+@contextmanager
+def open_sheet(
+    path: Path,
+    wanted: Columns,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    skip: Skip | None = None,
+) -> Iterator[Table]:
+    """`sheet` chooses in a workbook, by name or by number from 1. `encoding` overrules the guess."""
     try:
-        file = path.open("rb")
+        file = path.open("rb", buffering=_SAMPLE_BYTES)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     with file:
-        start = file.peek(4)[:4]
-        if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{path}: a workbook or an archive, not text; save the sheet as CSV")
-        # Bytes of a legacy code page do harm only in a cell that is used, so they are refused there.
-        with io.TextIOWrapper(file, encoding_of(start), errors="surrogateescape") as text:
-            yield Table(str(path), _lines(text, str(path)), aliases, required, skip)
+        assert isinstance(file, io.BufferedReader)
+        start = file.peek(_SAMPLE_BYTES)
+        if is_packed(start):
+            yield _workbook_table(path, wanted, sheet)
+            return
+        code_page = None
+        if encoding is None and encoding_of(start) == "utf-8-sig":
+            code_page = guess_code_page(start)
+        chosen = _known_encoding(encoding) if encoding else code_page or encoding_of(start)
+        # A byte that cannot be decoded does harm only in a cell that is used, so it is refused there.
+        with io.TextIOWrapper(file, chosen, errors="surrogateescape") as text:
+            table = _text_table(str(path), lines_of(text, str(path)), wanted, skip)
+            table.code_page = code_page
+            yield table
 
 
 def is_blank(cell: str) -> bool:
     return cell.strip().lower() in _BLANKS
 
 
-def match_names(names: Sequence[str], aliases: Aliases) -> dict[str, str]:
-    """Which of `names` stands for each wanted name, by the same rules as a header."""
-    return {name: names[index] for name, index in _match(names, aliases).items()}
+@lru_cache(maxsize=2048)
+def fold(header: str) -> str:
+    """What is left of a header without case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", header.casefold()))
 
 
-def _lines(text: io.TextIOBase, source: str) -> Iterator[str]:
+def _known_encoding(name: str) -> str:
     try:
-        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARS), ""), 1):
-            if len(line) == MAX_LINE_CHARS:
-                raise InputError(
-                    f"{source}, line {number}: over {MAX_LINE_CHARS} characters; is this a table?"
-                )
-            yield line.strip("\ufeff\x1a\x00")
-    except UnicodeError:
-        raise InputError(f"{source}: the text is cut short or damaged; save it again as UTF-8") from None
+        "".encode(name)
+        return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding: {name!r} is not known; write it as cp1250 or shift_jis") from None
 
 
-def _key(header: str) -> str:
-    return re.sub(r"[\W_]", "", header.casefold())
+def _marks(cells: Iterable[str]) -> str:
+    return decimal_marks(split_unit(cell)[0] for cell in cells if not isinstance(cell, NumberCell))
 
 
-def _match(header: Sequence[str], aliases: Aliases) -> dict[str, int]:
-    at = {_key(cell): index for index, cell in enumerate(header)}
-    found = {
-        name: [at[key] for key in map(_key, (name, *others)) if key in at] for name, others in aliases.items()
-    }
-    return {name: indices[0] for name, indices in found.items() if indices}
+def _text_table(source: str, lines: Iterator[str], wanted: Columns, skip: Skip | None) -> Table:
+    separators: dict[int, str] = {}
+
+    def candidates() -> Iterator[tuple[int, list[str]]]:
+        for number, line in enumerate(lines, 1):
+            separators[number] = _separator(line, wanted)
+            yield number, split_line(line, separators[number])
+
+    number, header = _find_header(source, candidates(), wanted)
+    rows = split_rows(source, lines, separators[number], len(header), number, skip)
+    return Table(source, (number, header), rows, wanted)
+
+
+def _separator(line: str, wanted: Columns) -> str:
+    """The one that makes the most of this line's cells wanted headers."""
+    matches = {mark: len(wanted.match(split_line(line, mark))) for mark in SEPARATORS}
+    mostly_headers = 2 * matches[" "] > len(split_line(line, " "))
+    has_other_mark = any(mark in line for mark in SEPARATORS if mark != " ")
+    if not mostly_headers or has_other_mark or matches[" "] < 2:
+        del matches[" "]  # a title may well mention the columns
+    return max(matches, key=lambda mark: (matches[mark], line.count(mark)))
+
+
+def _workbook_table(path: Path, wanted: Columns, choice: str | None) -> Table:
+    every = dict(sheets(read_bytes(path, MAX_WORKBOOK_BYTES), str(path)))
+    names = [
+        name
+        for number, name in enumerate(every, 1)
+        if choice is None
+        or choice.casefold() == name.casefold()
+        or (choice == str(number) and choice not in every)
+    ]
+    if not names:
+        raise InputError(f"{path}: has no sheet {choice!r}; choose among {', '.join(map(repr, every))}")
+    tables = {}
+    refusals = []
+    for name in sorted(names, key=lambda name: -len(every[name])):  # the longest is the likeliest meant
+        source = f"{path}, sheet {name!r}" if len(every) > 1 else str(path)
+        rows = enumerate(every[name], 1)
+        try:
+            tables[name] = Table(source, _find_header(source, rows, wanted), rows, wanted, "row")
+        except InputError as error:
+            refusals.append(error)
+    if len(tables) > 1:
+        listed = ", ".join(repr(name) for name in names if name in tables)
+        raise InputError(f"{path}: the sheets {listed} each hold such a table; choose one with --sheet NAME")
+    if not tables:
+        raise refusals[0]
+    return tables.popitem()[1]
 
 
 def _find_header(
-    source: str, lines: Iterable[str], aliases: Aliases, required: Collection[str]
-) -> tuple[int, str, list[str]]:
-    nearest: tuple[int, list[str]] = (-1, [])
-    for number, line in enumerate(islice(lines, MAX_TITLE_LINES), 1):
-        if not line.strip():
+    source: str, rows: Iterator[tuple[int, list[str]]], wanted: Columns
+) -> tuple[int, list[str]]:
+    """Reads up to the header. A refusal shows the row that came nearest to being one."""
+    nearest: list[str] = []
+    best_score = (-1, False)
+    for number, cells in islice(rows, MAX_TITLE_LINES):
+        filled = sum(1 for cell in cells if cell.strip())
+        if not filled:
             continue
-        splits = {
-            mark: next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for mark in _SEPARATORS
-        }
-        if not 2 * len(_match(splits[" "], aliases)) > len(splits[" "]) or len(required) < 2:
-            del splits[" "]  # a title may well mention the columns
-        separator = max(splits, key=lambda mark: len(_match(splits[mark], aliases)))
-        found = _match(splits[separator], aliases)
-        if found and all(name in found for name in required):
-            return number, separator, splits[separator]
-        if len(found) > nearest[0]:
-            nearest = len(found), splits[separator]
-    if nearest[0] < 0:
+        found = wanted.match(cells)
+        if not wanted.lacks(found):
+            return number, cells
+        if (len(found), filled > 1) > best_score:
+            best_score = (len(found), filled > 1)
+            nearest = cells
+    if not nearest:
         raise InputError(f"{source}: the file is empty")
-    missing = [name for name in required or aliases if name not in _match(nearest[1], aliases)]
-    seen = ", ".join(repr(cell.strip()[:30]) for cell in nearest[1][:12])
-    raise InputError(
-        f"{source}: no column for {', '.join(missing)} among {seen}; add a header line that names "
-        f"{', '.join(required or aliases)}"
-    )
+    raise _no_header(source, nearest, wanted.lacks(wanted.match(nearest)), wanted)
+
+
+def _no_header(source: str, cells: Cells, missing: Sequence[str], wanted: Columns) -> InputError:
+    seen = ", ".join(repr(cell.strip()[:30]) for cell in cells[:60] if cell.strip())
+    return InputError(f"{source}: no column for {', '.join(missing)} among {seen}; {wanted.cure}")

@@ -46,7 +46,7 @@ def test_nodes_read_alike_and_defaults_fill_only_the_blanks(write, name):
         ("id,lat,lon\na,47,8\n", "'a' has no radius_m.*--radius"),
         ("id,lat,lon,radius\na,47,8,5\na,47,8,5\n", "line 3: the id 'a' stands twice"),
         ("id,lat,lon,radius\na,47,8,-5\n", "radius_m is -5"),
-        ("id,lat,lon,radius_ft\na,47,8,5\n", "unit of 'radius_ft'"),
+        ("id,lat,lon,radius_rods\na,47,8,5\n", "unit of 'radius_rods'"),
         ("id,lat,lon,radius\na,,8,5\n", "latitude is missing"),
         ("id,lat,lon,radius\na,8E,47N,5\n", "swapped"),
         ("id,lat,lon\n", "no nodes"),

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from companion.errors import InputError
+from companion.formats.columns import parse_choice
+from companion.formats.node_entries import Layout
 from companion.formats.nodes import read_nodes
 from companion.formats.numbers import LARGEST, parse_number
 from companion.formats.positions import parse_pair
@@ -43,9 +45,34 @@ def add_algorithm_argument(
     )
 
 
+def add_nodes_file_arguments(group: argparse._ActionsContainer, dest: str = "nodes") -> None:
+    group.add_argument(
+        "--nodes", dest=dest, type=Path, metavar="FILE", help="CSV, Excel, ODS, GeoJSON, KML, KMZ or GPX"
+    )
+    group.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="FIELD=HEADER",
+        help="which column of the nodes holds a field, as in lat=North or 'bytes=Load*1000'; may be repeated",
+    )
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook with several lists of nodes")
+    group.add_argument("--encoding", metavar="NAME", help="of a CSV whose code page is guessed wrong")
+
+
+def layout_option(args: argparse.Namespace) -> Layout:
+    columns = {}
+    for text in args.column:
+        name, equals, header = text.partition("=")
+        if not equals:
+            raise InputError(f"--column: {text!r} has no '='; write it as lat=North")
+        columns[name.strip().lower()] = parse_choice(header)
+    return Layout(columns, args.sheet, args.encoding)
+
+
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("nodes, aircraft and weather")
-    group.add_argument("--nodes", type=Path, metavar="FILE", help="CSV, GeoJSON, KML, KMZ or GPX")
+    add_nodes_file_arguments(group)
     group.add_argument("--radius", type=positive, metavar="M", help="for nodes without radius_m")
     group.add_argument("--bytes", type=whole, metavar="N", help="for nodes without bytes")
     group.add_argument("--rate", type=positive, metavar="BYTES/S", help="for nodes without rate_bytes_per_s")
@@ -61,12 +88,15 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
 
 def nodes_option(args: argparse.Namespace) -> list[NodeReport]:
     """Empty without --nodes."""
-    defaults = args.radius, args.bytes, args.rate
-    if args.nodes is None and defaults != (None, None, None):
+    layout = layout_option(args)
+    if args.nodes:
+        return read_nodes(args.nodes, args.radius, args.bytes, args.rate, layout=layout)
+    if (args.radius, args.bytes, args.rate) != (None, None, None) or layout != Layout():
         raise InputError(
-            '--radius, --bytes and --rate go with --nodes; in a scenario, put their values under "nodes"'
+            "--column, --sheet, --encoding, --radius, --bytes and --rate go with --nodes; "
+            'in a scenario, put their values under "nodes"'
         )
-    return read_nodes(args.nodes, *defaults) if args.nodes else []
+    return []
 
 
 def with_battery_options(aircraft: Aircraft, args: argparse.Namespace) -> Aircraft:

@@ -1,15 +1,39 @@
 """What every command prints and returns."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from companion.formats.remarks import collected_remarks
 
 EXIT_DONE = 0
 EXIT_BAD_INPUT = 2
 EXIT_PARTLY_DONE = 3
 EXIT_INTERRUPTED = 130
 
+_REMARKS: ContextVar[Sequence[str]] = ContextVar("remarks", default=())
+
+
+@contextmanager
+def showing_remarks(as_json: bool) -> Iterator[None]:
+    """What the readers remark on is printed at once, or else becomes `file_notes` in the JSON document."""
+
+    def show(text: str) -> None:
+        if not as_json:
+            print(f"note: {printable(text)}", flush=True)
+
+    with collected_remarks(show) as remarks:
+        token = _REMARKS.set(remarks)
+        try:
+            yield
+        finally:
+            _REMARKS.reset(token)
+
 
 def print_json(document: object) -> None:
+    if isinstance(document, dict) and _REMARKS.get():
+        document = {**document, "file_notes": _REMARKS.get()}
     print(json.dumps(document, allow_nan=False))
 
 
