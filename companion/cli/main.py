@@ -23,6 +23,7 @@ COMMANDS = {
     "calibrate": "set the zero and gain of the current sensor",
     "campaign": "write the missions that measure the power curve",
     "fit": "fit the power curve to flight logs",
+    "completion": "print the script that makes a shell complete these commands",
 }
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -136,7 +137,7 @@ def compass_side(header: str) -> str:
 
 def _readings(header: str) -> Iterator[_Reading]:
     """The whole header as a name; then with a bracket, or ever more of its last words, as the unit."""
-    header = header.strip()[:_LONGEST_HEADER]
+    header = unicodedata.normalize("NFKC", header[:_LONGEST_HEADER]).strip()
     yield _Reading(fold(header), "")
     if bracketed := _BRACKETED.fullmatch(header):
         yield _Reading(fold(bracketed[1]), bracketed[2])

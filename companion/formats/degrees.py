@@ -1,6 +1,7 @@
 """Angles and positions in every notation that people write. Errors are `ValueError`s with the cure."""
 
 import re
+import unicodedata
 from typing import Literal, NamedTuple
 
 Axis = Literal["lat", "lon"]
@@ -26,7 +27,6 @@ _MARKS = str.maketrans(
     | dict.fromkeys("′’‘´`", "'")
     | dict.fromkeys("″”“", '"')
     | dict.fromkeys("−–", "-")
-    | dict.fromkeys("\u00a0\u202f", " ")
 )
 _LETTER_MARKS = re.compile(rf"{_NUMBER}\s*D\s*{_NUMBER}\s*M(?:\s*{_NUMBER}\s*S(?=\s*[NSEW]|\s*$))?")
 _PACKED = re.compile(r"(\d{2,3}?)(\d\d)(\d\d)?([.,]\d+)?")  # NMEA's ddmm.mmm, aviation's ddmmss
@@ -92,7 +92,7 @@ def _pairs(text: str) -> set[tuple[_Angle, _Angle]]:
 
 
 def _angle(text: str) -> _Angle | None:
-    plain = text.translate(_MARKS).upper().strip().replace("''", '"')
+    plain = unicodedata.normalize("NFKC", text.translate(_MARKS)).upper().strip().replace("''", '"')
     plain = re.sub(r"\s*DEG(?:REES)?", "°", plain)
     plain = _LETTER_MARKS.sub(lambda found: " ".join(filter(None, found.groups())), plain)
     if re.fullmatch(r"[+-]?(\d*[.,]\d+|\d+[.,]?)(E[+-]\d{1,2})?", plain):

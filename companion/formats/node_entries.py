@@ -13,8 +13,9 @@ from companion.formats.maps import Shape
 from companion.formats.markup import MAX_MAP_BYTES
 from companion.formats.numbers import decimal_marks, parse_number
 from companion.formats.positions import row_position
+from companion.formats.remarks import remark
 from companion.formats.sniff import read_contents
-from companion.formats.table import Aliases, Row, is_blank, open_sheet
+from companion.formats.table import Aliases, Row, fold, is_blank, open_sheet
 from companion.formats.units import split_unit, unit_factor
 from companion.formats.vocabulary import QUANTITIES
 from companion.formats.workbook import is_workbook
@@ -22,6 +23,7 @@ from companion.formats.workbook import is_workbook
 MAX_NODES = 100_000
 MAX_FAULTS = 100  # reading stops here: the file is not what it was taken for
 _TEXT_FIELDS = {"id"}
+_SUMMARY_LABELS = {"total", "totals", "sum", "average", "summe", "gesamt", "totale", "totaal"}
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,10 @@ def _rows(path: Path, columns: NodeColumns, layout: Layout, entries: Entries) ->
         factors = _factors(columns, table.columns, table.source, entries)
         for row in table:
             try:
-                yield _row_entry(row, factors)
+                if fold(row.text("id")) in _SUMMARY_LABELS:
+                    remark(f"{row.place}: {row.text('id')!r} is taken for a row of totals, and left out")
+                else:
+                    yield _row_entry(row, factors)
             except InputError as error:
                 yield error
 
@@ -118,7 +123,7 @@ def _row_entry(row: Row, factors: Mapping[str, float]) -> Entry:
         cell = row.text(name)
         try:
             if not is_blank(cell):
-                values[name] = _value(name, cell, row.marks(name), factor)
+                values[name] = field_value(name, cell, row.marks(name), factor)
         except ValueError as error:
             raise row.refusal(name, error) from None
     return Entry(row.place, row.text("id"), *position, values)
@@ -137,7 +142,7 @@ def _points(shapes: Sequence[Shape], columns: NodeColumns, entries: Entries) -> 
             marks = decimal_marks(cells) if isinstance(value, str) else "."
             try:
                 if not is_blank(str(value)):
-                    values[name] = _value(name, str(value), marks, factor)
+                    values[name] = field_value(name, str(value), marks, factor)
             except ValueError as error:
                 yield InputError(f"{shape.place}, {name}: {error}")
                 break
@@ -165,7 +170,7 @@ def _factors(
     return factors
 
 
-def _value(name: str, cell: str, marks: str, factor: float) -> float:
+def field_value(name: str, cell: str, marks: str, factor: float) -> float:
     """A unit in the cell counts before the header's."""
     number, unit = split_unit(cell)
     if not unit or name not in QUANTITIES:

@@ -33,7 +33,7 @@ _SAMPLE_ROWS = 500
 _SAMPLE_BYTES = 2**16
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))  # they come with pasted text
+_PASTED = str.maketrans("\u00a0\u202f", "  ", "\u200b\u200e\u200f\u2060\ufeff")  # no-break and unseen spaces
 
 Aliases = Mapping[str, Sequence[str]]
 Cells = Sequence[str]
@@ -168,7 +168,7 @@ class Row:
                 f"{self.place}: byte 0x{ord(byte[0]) - 0xDC00:02X} is not UTF-8, and the file's code page "
                 "cannot be told; save it as UTF-8"
             )
-        return cell.translate(_INVISIBLE).strip()
+        return cell.translate(_PASTED).strip()
 
     def marks(self, name: str) -> str:
         """The decimal marks that this cell may use, as `parse_number` takes them."""

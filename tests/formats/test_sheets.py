@@ -164,6 +164,7 @@ def test_headers_in_other_words_and_languages(write, text):
     ("header", "cell", "size", "rate"),
     [
         ("Data (MB)", "1.5", 1_500_000, 100),
+        ("Data （kB）", "3", 3000, 100),
         ("Data", "2 KiB", 2048, 100),
         ("Data (kB)", "3 MB", 3_000_000, 100),
         ("Taille (Ko)", "900", 900_000, 100),
@@ -230,6 +231,15 @@ def test_a_named_encoding_overrules_the_guess(write):
         read(write("n.csv", "id,lat,lon\n水位計,1,2\n".encode("shift_jis")), encoding="sjis")[0].id
         == "水位計"
     )
+
+
+def test_a_row_of_totals_is_no_node(write):
+    with collected_remarks() as remarks:
+        assert [node.id for node in read(write("n.csv", "id,lat,lon\na,1,2\nb,1,3\nTotal,2,5\n"))] == [
+            "a",
+            "b",
+        ]
+    assert "line 4: 'Total' is taken for a row of totals" in remarks[0]
 
 
 def test_all_that_is_wrong_is_reported_at_once(write):

@@ -4,7 +4,7 @@ import argparse
 import re
 from collections.abc import Sequence
 
-# The first of each is the name; the others are older names, which keep working.
+# An option's name, and an older one that some commands have and keep.
 SYNONYMS = (
     ("--home", "--origin"),
     ("--height-m", "--height"),
@@ -12,7 +12,6 @@ SYNONYMS = (
     ("--rate-bytes-per-s", "--rate"),
     ("--timeout-s", "--timeout"),
     ("--export", "--plot"),
-    ("--node", "--id"),
     ("--username", "--broker-user"),
     ("--password-file", "--broker-password-file"),
 )
@@ -22,14 +21,12 @@ _ONE_ANGLE = re.compile(r"[-+]?\d+\.\d+,?")
 
 
 def add_synonyms(parser: argparse.ArgumentParser) -> None:
-    """Gives each option its other names, unless the command uses one of them for another option."""
+    """Puts the name before each older name, unless the command has that name for another option."""
     actions = parser._option_string_actions  # argparse has no public way to add a name later
-    for names in SYNONYMS:
-        owners = {actions[name] for name in names if name in actions}
-        if len(owners) == 1:
-            action = owners.pop()
-            action.option_strings = [*names, *(name for name in action.option_strings if name not in names)]
-            actions.update(dict.fromkeys(names, action))
+    for name, older in SYNONYMS:
+        action = actions.get(older)
+        if action and actions.setdefault(name, action) is action:
+            action.option_strings = [name, *(other for other in action.option_strings if other != name)]
 
 
 def with_values_attached(words: Sequence[str]) -> list[str]:

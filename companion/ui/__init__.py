@@ -1,0 +1,1 @@
+"""The planning page: a view of one job, over the same functions that the commands call."""

@@ -1,0 +1,70 @@
+"""What all commands share: names of options, completion, and the check for extras."""
+
+import argparse
+import os
+import subprocess
+
+import pytest
+
+from companion.cli.common.spelling import with_values_attached
+from companion.cli.main import COMMANDS, main
+
+WITHOUT_EXTRAS = """
+import sys
+sys.modules.update(dict.fromkeys(["scipy", "cvxpy", "clarabel", "matplotlib", "pyulog", "nicegui"]))
+from companion.cli.main import COMMANDS, main
+"""
+
+
+def help_of(name, capsys):
+    with pytest.raises(SystemExit):
+        main([name, "--help"])
+    return capsys.readouterr().out
+
+
+def test_a_bare_command_lists_the_commands(capsys):
+    assert main([]) == 0
+    listing = capsys.readouterr().out
+    assert all(f"\n  {name} " in listing for name in COMMANDS)
+
+
+@pytest.mark.parametrize(
+    ("name", "older", "commands"),
+    [
+        ("--height-m", "--height", ["plan", "tour", "route", "campaign", "node"]),
+        ("--radius-m", "--radius", ["plan", "tour", "node"]),
+        ("--home", "--origin", ["tour", "campaign"]),
+        ("--timeout-s", "--timeout", ["doctor", "release", "node"]),
+    ],
+)
+def test_an_option_has_one_name_everywhere_and_shows_its_older_one(name, older, commands, capsys):
+    for command in commands:
+        (line,) = [line for line in help_of(command, capsys).splitlines() if line.startswith(f"  {name}")]
+        assert (f", {older} " in line) == (command not in ("campaign", "node"))  # these never had it
+
+
+@pytest.mark.parametrize(
+    "words", ["--home -35.3,149.1", "--home -35.3, 149.1", "--home -35.3 149.1", "--home=-35.3,149.1"]
+)
+def test_a_southern_position_needs_no_equals_sign(words):
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--home")
+    parser.add_argument("--offset", type=float)
+    args = parser.parse_args(with_values_attached([*words.split(), "--offset", "-2"]))
+    assert args.home.replace(",", " ").split() == ["-35.3", "149.1"]
+    assert args.offset == -2
+
+
+@pytest.mark.parametrize(
+    ("line", "offered"), [("companion to", "tour "), ("companion tour --she", "--sheet ")]
+)
+def test_the_shell_is_offered_commands_and_options(line, offered, companion, tmp_path):
+    asked = {"_ARGCOMPLETE": "1", "COMP_LINE": line, "COMP_POINT": str(len(line))}
+    companion(env={**os.environ, **asked, "_ARGCOMPLETE_STDOUT_FILENAME": str(tmp_path / "out")})
+    assert (tmp_path / "out").read_text() == offered
+
+
+def test_the_completion_script_is_taken_by_bash(run):
+    script = run("completion", "bash")[1]["script"]
+    done = subprocess.run(["bash", "-c", f"{script}\ncomplete -p companion"], capture_output=True, text=True)
+    assert "-F _python_argcomplete companion" in done.stdout
