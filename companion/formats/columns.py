@@ -12,6 +12,7 @@ from companion.formats import vocabulary
 from companion.formats.degrees import parse_position
 from companion.formats.table import Aliases, Cells, fold, is_blank
 from companion.formats.units import split_unit, unit_factor
+from companion.model.radio_profiles import RADIO_PROFILES
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]\s*(?:in |en )?([^()\[\]]*?)\s*[)\]]\s*")
 _FILLER_BEFORE = re.compile(f"^(?:{'|'.join(vocabulary.FILLER_BEFORE)})+")
@@ -154,6 +155,8 @@ def _rank(
     doubtful_keys = [fold(alias) for alias in vocabulary.NAMES_THAT_NEED_A_UNIT.get(name, ())]
     if name in vocabulary.PAIR_NAMES and cells and not any(map(_is_position, cells[:20])):
         return None  # a "Location" may as well be "North paddock"
+    if name == "radio_profile" and readings[0].name == "radio" and not _are_profiles(cells):
+        return None  # a column "Radio" may as well hold "LoRa" or a serial number
     if readings[0].name in keys:
         return 0, keys.index(readings[0].name)
     if name not in vocabulary.QUANTITIES and name not in _ANGLE_NAMES:
@@ -201,6 +204,10 @@ def _may_be_unit(reading: _Reading, readings: Sequence[_Reading], name: str) -> 
 
 def _filled(sample: Sequence[Cells], index: int) -> list[str]:
     return [row[index] for row in sample if not is_blank(row[index])]
+
+
+def _are_profiles(cells: Cells) -> bool:
+    return any(cell.strip().lower() in RADIO_PROFILES for cell in cells)
 
 
 def _is_position(cell: str) -> bool:

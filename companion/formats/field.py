@@ -5,6 +5,7 @@ from pathlib import Path
 from msgspec import structs
 
 from companion.errors import InputError
+from companion.formats.keep_out import build_keep_out
 from companion.formats.schema import Finite, Latitude, Longitude, Positive, Section
 from companion.formats.sections import NodeSection, Point, ScenarioFile, load_scenario
 from companion.model.geo import from_local
@@ -70,6 +71,7 @@ def read_field_scenario(
         wind=file.wind.build(),
         beacon_lead_m=file.radio.beacon_lead_m,
         inputs=file.inputs(path),
+        keep_out=build_keep_out(file.keep_out, path),
     )
     return with_nodes_in_field(scenario, reports)
 

@@ -11,6 +11,7 @@ from companion.errors import InputError
 from companion.formats.markup import parse_xml
 from companion.formats.positions import check_position
 
+DECORATION = "companion_decoration"  # marks what our KML draws only for the eye
 _MAX_NESTING = 20
 Kind = Literal["line", "outline", "point"]
 
@@ -93,6 +94,8 @@ def _gpx_shapes(root: Element, source: str) -> Iterator[Shape]:
 def _kml_shapes(placemark: Element, place: str) -> Iterator[Shape]:
     properties = {data.get("name", ""): data.findtext("value") for data in placemark.iter("Data")}
     properties |= {data.get("name", ""): data.text for data in placemark.iter("SimpleData")}
+    if DECORATION in properties:
+        return
     holes = {ring for inner in placemark.iter("innerBoundaryIs") for ring in inner}
     kinds: dict[str, Kind] = {
         "LineString": "line",

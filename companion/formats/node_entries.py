@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
+
 from companion.errors import InputError
 from companion.formats.columns import Choice, NodeColumns
 from companion.formats.files import read_bytes
@@ -19,10 +21,12 @@ from companion.formats.table import Aliases, Row, fold, is_blank, open_sheet
 from companion.formats.units import split_unit, unit_factor
 from companion.formats.vocabulary import QUANTITIES
 from companion.formats.workbook import is_workbook
+from companion.model.radio_profiles import radio_profile
+from companion.model.rate_table import RateTable
 
 MAX_NODES = 100_000
 MAX_FAULTS = 100  # reading stops here: the file is not what it was taken for
-_TEXT_FIELDS = {"id"}
+_TEXT_FIELDS = {"id", "radio_profile", "rate_by_distance"}
 _SUMMARY_LABELS = {"total", "totals", "sum", "average", "summe", "gesamt", "totale", "totaal"}
 
 
@@ -43,6 +47,7 @@ class Entry(NamedTuple):
     lat: float
     lon: float
     values: dict[str, float]
+    rate_table: RateTable | None = None
 
 
 @dataclass
@@ -126,7 +131,8 @@ def _row_entry(row: Row, factors: Mapping[str, float]) -> Entry:
                 values[name] = field_value(name, cell, row.marks(name), factor)
         except ValueError as error:
             raise row.refusal(name, error) from None
-    return Entry(row.place, row.text("id"), *position, values)
+    table = _rate_table(row.text("radio_profile"), row.text("rate_by_distance"), row.place)
+    return Entry(row.place, row.text("id"), *position, values, table)
 
 
 def _points(shapes: Sequence[Shape], columns: NodeColumns, entries: Entries) -> Iterator[Entry | InputError]:
@@ -147,9 +153,26 @@ def _points(shapes: Sequence[Shape], columns: NodeColumns, entries: Entries) -> 
                 yield InputError(f"{shape.place}, {name}: {error}")
                 break
         else:
-            own_id = str(given[headers["id"]]).strip() if "id" in headers else ""
+            texts = {name: str(given.get(headers.get(name, ""), "")).strip() for name in _TEXT_FIELDS}
+            table = _rate_table(texts["radio_profile"], texts["rate_by_distance"], shape.place)
             for position in shape.positions:
-                yield Entry(shape.place, own_id or shape.name, position.lat, position.lon, values)
+                yield Entry(shape.place, texts["id"] or shape.name, position.lat, position.lon, values, table)
+
+
+def _rate_table(profile: str, points: str, place: str) -> RateTable | None:
+    """From a profile's name, or from pairs written as in a scenario: [[10, 90000], [60, 0]]."""
+    if is_blank(profile) and is_blank(points):
+        return None
+    if not is_blank(profile) and not is_blank(points):
+        raise InputError(f"{place}: has both a radio profile and a rate_by_distance; leave one blank")
+    try:
+        if is_blank(points):
+            return radio_profile(profile)
+        return RateTable(msgspec.json.decode(points, type=tuple[tuple[float, float], ...]))
+    except msgspec.DecodeError:
+        raise InputError(f"{place}: write rate_by_distance as [[metres, bytes_per_s], ...]") from None
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def _factors(

@@ -76,14 +76,22 @@ def check_job_size(node_count: int, route: Route, source: Path) -> None:
 
 
 def blanks(node: Entry) -> list[str]:
-    """The fields that this node needs a default for. A transfer time stands for a size and a rate."""
-    needed = ["radius_m"] if "transfer_s" in node.values else list(_OPTIONS)
+    """The fields that this node needs a default for, given its rate table or its transfer time."""
+    needed = list(_OPTIONS)
+    if node.rate_table:
+        needed = ["bytes"]
+    elif "transfer_s" in node.values:
+        needed = ["radius_m"]
     return [name for name in needed if name not in node.values]
 
 
 def node_report(node: Entry, defaults: Mapping[str, float]) -> NodeReport:
     """`defaults` must cover the node's `blanks`."""
-    values = {**defaults, **node.values}
+    values = dict(defaults)
+    if node.rate_table:
+        values["radius_m"] = node.rate_table.claimed_radius_m
+        values["rate_bytes_per_s"] = node.rate_table.claimed_rate_bytes_per_s
+    values |= node.values
     if "transfer_s" in values:
         rate = values.setdefault("rate_bytes_per_s", NOMINAL_RATE_BYTES_PER_S)
         values["bytes"] = round(values["transfer_s"] * rate)
@@ -95,6 +103,7 @@ def node_report(node: Entry, defaults: Mapping[str, float]) -> NodeReport:
         compute_s=values.get("compute_s", 0.0),
         deadline_s=values.get("deadline_s"),
         priority=int(values.get("priority", 0)),
+        rate_table=node.rate_table,
     )
 
 
@@ -103,6 +112,8 @@ def _value_faults(nodes: Sequence[Entry], defaults: Mapping[str, float]) -> Iter
         place = f"{node.place}: node {node.id!r}"
         if node.values.keys() >= {"transfer_s", "bytes"}:
             yield f"{place} has both transfer_s and bytes; leave one blank"
+        if node.rate_table and "transfer_s" in node.values:
+            yield f"{place}: its time depends on the distance; give bytes, and no transfer_s"
         for name, value in {**defaults, **node.values}.items():
             try:
                 _check(name, value, place)

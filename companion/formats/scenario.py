@@ -8,6 +8,7 @@ from msgspec import Meta
 
 from companion.errors import InputError
 from companion.formats.aircraft import aircraft_document
+from companion.formats.keep_out import build_keep_out, fence_in, keep_out_document
 from companion.formats.map_files import node_fields
 from companion.formats.maps import Position
 from companion.formats.nodes import check_job_size
@@ -54,6 +55,7 @@ def read_scenario(path: Path) -> Scenario:
         raise InputError(f"{path}: node {reports[0].id!r} is on the map; give the route a file or positions")
     if read:
         check_job_size(len(reports), read.route, path)
+    fence = fence_in(path.parent / file.route.file) if file.route.file else None
     scenario = Scenario(
         aircraft=file.build_aircraft(path),
         length_m=read.route.length_m if read else file.route.length_m or 0.0,
@@ -64,6 +66,7 @@ def read_scenario(path: Path) -> Scenario:
         mission=read.mission if read else None,
         notes=read.notes if read else (),
         inputs=file.inputs(path, file.route.file),
+        keep_out=[*build_keep_out(file.keep_out, path), *(fence or ())],
     )
     return with_nodes_on_route(scenario, reports)
 
@@ -74,8 +77,6 @@ def scenario_text(scenario: Scenario, route_file: str) -> str:
         if report := scenario.reports.get(node.id):
             entry = {**node_fields(report), "lat": report.site.lat, "lon": report.site.lon}
             entry["bytes"] = round(node.transfer_s * report.rate_bytes_per_s)
-            if report.rate_table:
-                entry["rate_by_distance"] = report.rate_table.points
             nodes.append(entry)
         else:
             fields = ("id", "stretches", "transfer_s", "compute_s", "deadline_s", "priority")
@@ -87,6 +88,7 @@ def scenario_text(scenario: Scenario, route_file: str) -> str:
         "wind": vars(scenario.wind),
         "radio": {"beacon_lead_m": scenario.beacon_lead_m},
         "nodes": nodes,
+        **({"keep_out": keep_out_document(scenario.keep_out)} if scenario.keep_out else {}),
     }
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 

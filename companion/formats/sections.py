@@ -8,6 +8,9 @@ from msgspec import Meta
 
 from companion.errors import InputError
 from companion.formats.aircraft import AircraftSection, read_aircraft
+from companion.formats.columns import parse_choice
+from companion.formats.keep_out import KeepOutSection, keep_out_files
+from companion.formats.node_entries import Layout
 from companion.formats.nodes import read_nodes
 from companion.formats.positions import check_position
 from companion.formats.schema import (
@@ -58,6 +61,9 @@ class NodesFileSection(Section, frozen=True):
     radius_m: Positive | None = None
     bytes: NotNegative | None = None
     rate_bytes_per_s: Positive | None = None
+    columns: dict[str, str] | None = None  # the header of each field, as --column gives it
+    sheet: str | None = None
+    encoding: str | None = None
 
 
 class NodeSection(Section, frozen=True):
@@ -147,6 +153,7 @@ class ScenarioFile(Section, Generic[NodeKind], frozen=True, kw_only=True):
     nodes: list[NodeKind] | NodesFileSection | FileName = []  # noqa: RUF012  msgspec copies it
     radio: RadioSection = RadioSection()
     wind: WindSection = WindSection()
+    keep_out: tuple[KeepOutSection | FileName, ...] = ()
 
     def build_aircraft(self, path: Path) -> Aircraft:
         if isinstance(self.aircraft, str):
@@ -170,11 +177,16 @@ class ScenarioFile(Section, Generic[NodeKind], frozen=True, kw_only=True):
         if (file := self.nodes_file) is None:
             return []
         waiting = None if file.bytes is None else round(file.bytes)
-        return read_nodes(path.parent / file.file, file.radius_m, waiting, file.rate_bytes_per_s, '"nodes"')
+        columns = {name: parse_choice(header) for name, header in (file.columns or {}).items()}
+        layout = Layout(columns, file.sheet, file.encoding)
+        return read_nodes(
+            path.parent / file.file, file.radius_m, waiting, file.rate_bytes_per_s, '"nodes"', layout
+        )
 
     def inputs(self, path: Path, route_file: str | None = None) -> list[Path]:
         names = self.aircraft, self.nodes_file.file if self.nodes_file else None, route_file
-        return [path, *(path.parent / name for name in names if isinstance(name, str))]
+        named = [path.parent / name for name in names if isinstance(name, str)]
+        return [path, *named, *keep_out_files(self.keep_out, path)]
 
 
 def load_scenario(path: Path, kind: type[T], needed: Literal["route", "field"]) -> T:

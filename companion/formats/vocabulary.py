@@ -72,6 +72,8 @@ NODE_NAMES = {
     "height_m": _names("height antenna_height mast_height antennenhöhe"),
     "compute_s": _names("compute compute_time"),
     "deadline_s": _names("deadline"),
+    "radio_profile": _names("radio"),
+    "rate_by_distance": [],
     "priority": _names("priorität priorité prioridad prioridade prioriteit priorytet priorita prioritet"),
 }
 

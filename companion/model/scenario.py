@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from companion.model.aircraft import Aircraft, Wind
+from companion.model.keep_out import KeepOut
 from companion.model.node import FieldNode, Node, NodeReport
 from companion.model.route import DEFAULT_HEIGHT_M, Route
 from hw.mission import MissionItem
@@ -25,6 +26,7 @@ class Scenario:
     unreached: Mapping[str, str] = field(default_factory=dict)  # why the route misses a node, by id
     notes: Sequence[str] = ()  # what was assumed in reading the files
     inputs: Sequence[Path] = ()  # the files that the scenario names, which no export may replace
+    keep_out: Sequence[KeepOut] = ()
 
 
 @dataclass(frozen=True)
@@ -42,3 +44,4 @@ class FieldScenario:
     reports: Mapping[str, NodeReport] = field(default_factory=dict)  # the nodes given by position, by id
     unreached: Mapping[str, str] = field(default_factory=dict)  # nodes out of range at that height, by id
     inputs: Sequence[Path] = ()
+    keep_out: Sequence[KeepOut] = ()

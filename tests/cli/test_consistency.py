@@ -6,8 +6,10 @@ import subprocess
 
 import pytest
 
+from companion.cli.common.exports import write_exports
 from companion.cli.common.spelling import with_values_attached
 from companion.cli.main import COMMANDS, main
+from companion.formats.remarks import collected_remarks
 
 WITHOUT_EXTRAS = """
 import sys
@@ -68,3 +70,11 @@ def test_the_completion_script_is_taken_by_bash(run):
     script = run("completion", "bash")[1]["script"]
     done = subprocess.run(["bash", "-c", f"{script}\ncomplete -p companion"], capture_output=True, text=True)
     assert "-F _python_argcomplete companion" in done.stdout
+
+
+def test_files_left_by_an_export_with_other_sorties_are_named(write, tmp_path):
+    for name in ("x.waypoints", "x-3.waypoints", "x.kml", "y-4.waypoints"):
+        write(name, "old")
+    with collected_remarks() as remarks:
+        write_exports({tmp_path / "x-1.waypoints": "new", tmp_path / "x-2.waypoints": "new"}, [])
+    assert remarks[0].endswith(f"export: {tmp_path / 'x-3.waypoints'}, {tmp_path / 'x.waypoints'}")

@@ -15,6 +15,7 @@ from companion.formats.degrees import parse_degrees, parse_position
 from companion.formats.node_entries import Layout
 from companion.formats.nodes import read_nodes
 from companion.formats.remarks import collected_remarks
+from companion.model.radio_profiles import radio_profile
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "nodes"
 SOUTH = -(35 + 21 / 60 + 36.8 / 3600)
@@ -231,6 +232,15 @@ def test_a_named_encoding_overrules_the_guess(write):
         read(write("n.csv", "id,lat,lon\n水位計,1,2\n".encode("shift_jis")), encoding="sjis")[0].id
         == "水位計"
     )
+
+
+def test_a_radio_column_names_a_profile_only_if_it_holds_one(write):
+    text = 'id,lat,lon,Radio,rate_by_distance\na,1,2,ESP32,\nb,1,2,,"[[10, 900], [50, 0]]"\nc,1,2,,\n'
+    profiled, tabled, plain = read(write("n.csv", text))
+    assert (profiled.rate_table, profiled.site.radius_m) == (radio_profile("esp32"), 80)
+    assert (tabled.rate_table.rate_at(30), tabled.rate_bytes_per_s) == (450, 900)
+    assert (plain.rate_table, plain.site.radius_m) == (None, 60)
+    assert read(write("n.csv", "id,lat,lon,Radio\nc,1,2,LoRa\n")) == [plain]
 
 
 def test_a_row_of_totals_is_no_node(write):

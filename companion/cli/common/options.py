@@ -1,17 +1,19 @@
 """Options that the ground commands share."""
 
 import argparse
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from companion.errors import InputError
 from companion.formats.columns import parse_choice
+from companion.formats.keep_out import read_keep_out
 from companion.formats.node_entries import Layout
 from companion.formats.nodes import read_nodes
 from companion.formats.numbers import LARGEST, parse_number
 from companion.formats.positions import parse_pair
 from companion.model.aircraft import Aircraft, Wind
+from companion.model.keep_out import DEFAULT_CLEARANCE_M, KeepOut
 from companion.model.node import NodeReport
 
 
@@ -83,6 +85,20 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         "--battery-wh", type=positive, metavar="WH", help="in place of the aircraft's battery_wh"
     )
     group.add_argument("--reserve", type=not_negative, metavar="PERCENT", help="of the battery, to land with")
+    group.add_argument(
+        "--keep-out",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="areas not to fly through: a QGroundControl plan's fence, KML or GeoJSON; may be repeated",
+    )
+    group.add_argument(
+        "--clearance-m",
+        type=not_negative,
+        metavar="M",
+        help=f"how far to stay from such an area (default {DEFAULT_CLEARANCE_M:g})",
+    )
     group.add_argument("--wind", metavar="M/S@DEG", help="speed, and where it blows from, as in 5@270")
 
 
@@ -97,6 +113,14 @@ def nodes_option(args: argparse.Namespace) -> list[NodeReport]:
             'in a scenario, put their values under "nodes"'
         )
     return []
+
+
+def keep_out_option(args: argparse.Namespace, listed: Sequence[KeepOut] = ()) -> list[KeepOut]:
+    """The `listed` areas of a scenario, and those of --keep-out."""
+    areas = [*listed, *(area for path in args.keep_out for area in read_keep_out(path))]
+    if args.clearance_m is None:
+        return areas
+    return [replace(area, clearance_m=args.clearance_m) for area in areas]
 
 
 def with_battery_options(aircraft: Aircraft, args: argparse.Namespace) -> Aircraft:

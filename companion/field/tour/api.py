@@ -8,6 +8,7 @@ import numpy as np
 
 from companion.errors import InputError
 from companion.field.tour.anneal import annealed_order
+from companion.field.tour.avoid import detoured, reordered, with_rows_under_detours, within_airspace
 from companion.field.tour.cetsp import CloseEnoughSearch
 from companion.field.tour.etso import PUBLISHED, initial_trajectory, published_tour
 from companion.field.tour.fly import flown, ready_to_orbit
@@ -46,12 +47,14 @@ def plan_tour(
     The path goes at least `margin_m` into the range of each node that has data.
     """
     _check(field, algorithm)
+    field = within_airspace(field)
 
     def stage(name: str, start: float, end: float) -> Advance:
         return lambda share: progress(name, start + share * (end - start), end)
 
     if algorithm == "default":
         ordered = _ordered(field, margin_m, effort, Random(seed), stage)
+        ordered = reordered(field, ordered, np.random.default_rng(seed), stage("avoid", 0.6, 0.65))
         tour = _least_energy(field, ordered, effort, np.random.default_rng(seed), stage)
     else:
         tour = published_tour(field, initial_trajectory(field, seed, stage("order", 0, 1)), algorithm, seed)
@@ -68,6 +71,7 @@ def plan_tour(
 
 def rescheduled(field: FieldScenario, tour: Tour) -> Tour:
     """The same path, with the speeds of this field's aircraft."""
+    field = within_airspace(field)
     schedule = plan(as_line(field, np.array([complex(*point) for point in tour.path_m])))
     unserved = [*schedule.unserved, *(Unserved(*miss) for miss in field.unreached.items())]
     return replace(tour, plan=replace(schedule, unserved=unserved, warnings=tour.plan.warnings))
@@ -148,7 +152,8 @@ def _least_energy(
 
 
 def _scheduled(field: FieldScenario, visits: Visits, every: Visits) -> Tour:
-    tour = flown(field, visits if can_stop(field.aircraft) else ready_to_orbit(field, visits))
+    ready = visits if can_stop(field.aircraft) else ready_to_orbit(field, visits)
+    tour = flown(field, detoured(field, ready))
     return replace(tour, order=[field.nodes[node].id for node in every.node[1:-1]])
 
 
@@ -167,6 +172,7 @@ def _straightened(field: FieldScenario, visits: Visits) -> Iterator[Visits]:
     count = 0
     for tolerance_m in _STRAIGHTENINGS_M if field.aircraft.max_accel_mps2 else _STRAIGHTENINGS_M[:1]:
         kept = corners(visits.point, np.minimum(spare_m, tolerance_m))
+        kept = with_rows_under_detours(field, visits, kept)
         if len(kept) != count:
             yield visits.take(kept)
         count = len(kept)

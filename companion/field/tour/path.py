@@ -79,7 +79,14 @@ def on_map(field: FieldScenario, tour: Tour) -> Scenario:
     route = _route(path, origin, field.height_m)
     reports = {node.id: report_of(node, origin, field.height_m) for node in field.nodes} | dict(field.reports)
     line = as_line(field, path)
-    return replace(line, length_m=route.length_m, route=route, reports=reports, inputs=field.inputs)
+    return replace(
+        line,
+        length_m=route.length_m,
+        route=route,
+        reports=reports,
+        inputs=field.inputs,
+        keep_out=field.keep_out,
+    )
 
 
 def _route(path: Points, origin: tuple[float, float], height_m: float) -> Route:
