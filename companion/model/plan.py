@@ -14,12 +14,16 @@ class ProfilePoint(NamedTuple):
 
 
 class Slot(NamedTuple):
+    """A spell in which one node has the radio."""
+
     node: str
     start_s: float
     end_s: float
 
 
 class Unserved(NamedTuple):
+    """A node that the plan leaves out, and why."""
+
     node: str
     reason: str
 
@@ -35,6 +39,8 @@ class Loiter(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
+    """How fast to fly along a route, and which node has the radio when. Speeds are over the ground."""
+
     energy_j: float
     profile: Sequence[ProfilePoint]
     slots: Sequence[Slot]

@@ -9,7 +9,7 @@ import numpy as np
 
 from companion.errors import InputError
 from companion.model.aircraft import Aircraft
-from companion.model.node import Node, Stretch
+from companion.model.node import Node, Stretch, joined
 from companion.model.plan import Plan, Unserved
 from companion.model.scenario import Scenario
 from companion.schedule import baselines as baselines
@@ -141,12 +141,12 @@ def _within_reach(nodes: Sequence[Node], line: Line) -> tuple[list[Node], list[U
 
 def _cut(stretches: Sequence[Stretch], start_m: float, end_m: float) -> tuple[Stretch, ...]:
     """The parts on the line, with those that touch made one."""
-    parts: list[Stretch] = []
-    for from_m, to_m in stretches:
-        if from_m <= end_m and to_m >= start_m:
-            touches = parts and from_m - parts[-1][1] <= _TOUCHING_M
-            parts.append((parts.pop()[0] if touches else max(from_m, start_m), min(to_m, end_m)))
-    return tuple(parts)
+    parts = [
+        (max(from_m, start_m), min(to_m, end_m))
+        for from_m, to_m in stretches
+        if from_m <= end_m and to_m >= start_m
+    ]
+    return joined(parts, _TOUCHING_M)
 
 
 def _printed(algorithm: baselines.Algorithm, line: Line, nodes: Sequence[Node]) -> Candidate:

@@ -19,6 +19,7 @@ from companion.schedule.exact.taut_string import room_crossings_m, through_rooms
 from companion.schedule.validate import MAX_LENGTH_M, MAX_TIME_S, check_aircraft, check_number
 
 _BLOCK = 8192  # nodes: keeps the work in the cache
+_SLACK_M = 1e-6
 
 
 class ArrayPlan(NamedTuple):
@@ -79,7 +80,7 @@ def _aligned(
 
 
 def _flown(line: Line, timing: Timing) -> SpeedProfile:
-    if not line.can_stop and np.any(timing.spent_s * line.legs.low_mps > np.diff(timing.points_m) + 1e-6):
+    if not line.can_stop and np.any(timing.spent_s * line.legs.low_mps > np.diff(timing.points_m) + _SLACK_M):
         raise InputError(
             "the aircraft cannot fly slowly enough to serve every node; plan() chooses among them"
         )

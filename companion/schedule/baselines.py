@@ -18,10 +18,15 @@ from companion.schedule.core.profile import Timing, conform, stepped
 from companion.schedule.core.windows import Windows
 from companion.schedule.exact.taut_string import cross_rooms, taut_string
 
-Algorithm = Callable[[Line, Windows], Timing]  # the rows come sorted by their ends
+_DONE_S = 1e-12  # less work than this is none
+_PACE_PRECISION = 1e-7
+_PACE_MARGIN = 1e-5
+
+Algorithm = Callable[[Line, Windows], Timing]  # the windows come sorted by their ends
 
 
 def looking_before_crossing(line: Line, windows: Windows) -> Timing:
+    """The taut string through the rooms, capped at best-range speed (Shan, Luo, Xiong, Wu and Li)."""
     windows = windows.take(windows.transfer_s > 0)
     start_m = np.maximum.accumulate(windows.start_m)  # a range that holds another waits for it
     return cross_rooms(
@@ -74,13 +79,14 @@ def lbc_online(line: Line, windows: Windows, lead_m: float) -> Timing:
     points_m = [line.start_m]
     spent_s = []
     for here_m, next_m in pairwise([*np.unique([line.start_m, *heard_m]).tolist(), math.inf]):
-        known = np.flatnonzero((heard_m <= here_m) & (left_s > 1e-12))
+        known = np.flatnonzero((heard_m <= here_m) & (left_s > _DONE_S))
         start_m = np.maximum.accumulate(np.maximum(windows.start_m[known], here_m))
         end_m = np.maximum(windows.end_m[known], here_m)
         ahead = cross_rooms(start_m, end_m, left_s[known], (here_m, line.end_m), _cruise_mps(line))
         from_m = ahead.points_m[:-1]
         lengths_m = np.diff(ahead.points_m)
-        share = np.where(lengths_m > 0, np.clip(ratio(next_m - from_m, lengths_m), 0, 1), from_m < next_m)
+        stop_share = np.where(from_m < next_m, 1.0, 0.0)
+        share = np.where(lengths_m > 0, np.clip(ratio(next_m - from_m, lengths_m), 0, 1), stop_share)
         flown_s = share * ahead.spent_s
         left_s[known] -= flown_s[1::2]
         points_m += np.minimum(ahead.points_m[1:], next_m).tolist()
@@ -102,13 +108,16 @@ def eds(line: Line, windows: Windows, looks_at: int | None = None, own_pace: Seq
         while unheard and unheard[-1][0] <= here_m:
             near.append(unheard.pop()[1])
         for to_m in (here_m, next_m):  # first a stop, for whatever ends here
-            near = sorted(row for row in near if end_m[row] >= to_m and left_s[row] + compute_s[row] > 1e-12)
+            near = sorted(
+                row for row in near if end_m[row] >= to_m and left_s[row] + compute_s[row] > _DONE_S
+            )
             queued_s = 0.0
             needs_s = []
             for row in near if to_m == here_m else near[:looks_at]:
                 queued_s += left_s[row]
                 share = (to_m - here_m) / (end_m[row] - here_m) if end_m[row] > here_m else 1.0
-                needs_s.append(share * (queued_s * (left_s[row] > 0) + compute_s[row]))
+                sending_s = queued_s if left_s[row] > 0 else 0.0
+                needs_s.append(share * (sending_s + compute_s[row]))
             if own_pace and near:
                 needs_s.append((to_m - here_m) * own_pace[near[0]])
             step_s = max(needs_s, default=(to_m - here_m) / _cruise_mps(line))
@@ -120,6 +129,7 @@ def eds(line: Line, windows: Windows, looks_at: int | None = None, own_pace: Seq
 
 
 def _work(near: list[int], left_s: list[float], compute_s: list[float], step_s: float) -> None:
+    """Lets a step's time pass: the nodes in range send in order, and their jobs run side by side."""
     free_s = step_s
     for row in near:
         computing_s = step_s
@@ -184,10 +194,13 @@ def constant_speed(line: Line, windows: Windows) -> Timing:
     if is_enough(fast):
         return flight(fast)
     slow = fast + float(((windows.transfer_s + windows.compute_s) / (windows.end_m - windows.start_m)).sum())
-    while slow > fast * (1 + 1e-7):
+    while slow > fast * (1 + _PACE_PRECISION):
         middle = math.sqrt(fast * slow)
-        fast, slow = (fast, middle) if is_enough(middle) else (middle, slow)
-    return flight(slow * (1 + 1e-5))
+        if is_enough(middle):
+            slow = middle
+        else:
+            fast = middle
+    return flight(slow * (1 + _PACE_MARGIN))
 
 
 def _cruise_mps(line: Line) -> float:

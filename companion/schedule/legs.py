@@ -1,5 +1,7 @@
-"""Where callers outside the scheduler find `can_stop`."""
+"""`can_stop`, for callers that do not yet ask the aircraft itself."""
 
-from companion.schedule.core.legs import can_stop
+from companion.model.aircraft import Aircraft
 
-__all__ = ["can_stop"]
+
+def can_stop(aircraft: Aircraft) -> bool:
+    return not aircraft.fixed_wing

@@ -11,11 +11,16 @@ from companion.model.aircraft import Aircraft
 from companion.model.node import Node
 from companion.model.power import PolynomialPower
 from companion.model.scenario import Scenario
-from companion.schedule.core.legs import can_stop, min_airspeed_mps
+from companion.schedule.core.legs import min_airspeed_mps
 
 MAX_LENGTH_M = 1e9
 MAX_TIME_S = 1e7
 MAX_SPEED_MPS = 1e3
+_MAX_DEGREES = 1e9
+_SLOWEST_AIRCRAFT_MPS = 0.01
+_SMALLEST = 1e-3  # turn radius or acceleration
+_CURVE_SAMPLES = 513
+_CONCAVE_SHARE = 1e-11  # of the power: a smaller second difference is rounding
 
 
 def check_scenario(scenario: Scenario) -> None:
@@ -25,7 +30,7 @@ def check_scenario(scenario: Scenario) -> None:
     check_number("the route's length_m", scenario.length_m, 0, MAX_LENGTH_M)
     check_number("beacon_lead_m", scenario.beacon_lead_m, 0, math.inf)
     check_number("the wind's speed_mps", wind.speed_mps, 0, MAX_SPEED_MPS)
-    check_number("the wind's from_deg", wind.from_deg, -1e9, 1e9)
+    check_number("the wind's from_deg", wind.from_deg, -_MAX_DEGREES, _MAX_DEGREES)
     if wind.speed_mps >= aircraft.max_speed_mps:
         raise InputError(
             f"the wind, {wind.speed_mps:g} m/s, is at least as strong as the aircraft "
@@ -37,15 +42,15 @@ def check_scenario(scenario: Scenario) -> None:
 @lru_cache(maxsize=64)
 def check_aircraft(aircraft: Aircraft) -> None:
     """Raise InputError unless schedules can be made for this aircraft."""
-    check_number("max_speed_mps", aircraft.max_speed_mps, 0.01, MAX_SPEED_MPS)
+    check_number("max_speed_mps", aircraft.max_speed_mps, _SLOWEST_AIRCRAFT_MPS, MAX_SPEED_MPS)
     check_number("min_speed_mps", aircraft.min_speed_mps, 0, aircraft.max_speed_mps)
     if aircraft.turn_radius_m is not None:
-        check_number("turn_radius_m", aircraft.turn_radius_m, 1e-3, MAX_LENGTH_M)
+        check_number("turn_radius_m", aircraft.turn_radius_m, _SMALLEST, MAX_LENGTH_M)
     if aircraft.max_accel_mps2 is not None:
-        check_number("max_accel_mps2", aircraft.max_accel_mps2, 1e-3, math.inf)
-        if aircraft.can_hover and not can_stop(aircraft):
+        check_number("max_accel_mps2", aircraft.max_accel_mps2, _SMALLEST, math.inf)
+        if aircraft.fixed_wing and aircraft.min_speed_mps == 0:
             raise InputError("a fixed wing cannot start at rest; give min_speed_mps, its least safe airspeed")
-    speeds = np.linspace(min_airspeed_mps(aircraft), aircraft.max_speed_mps, 513)
+    speeds = np.linspace(min_airspeed_mps(aircraft), aircraft.max_speed_mps, _CURVE_SAMPLES)
     with np.errstate(all="ignore"):
         watts = aircraft.power.watts(speeds)
     unsound = np.flatnonzero(~(np.isfinite(watts) & (watts > 0)))
@@ -54,7 +59,7 @@ def check_aircraft(aircraft: Aircraft) -> None:
             f"the power curve gives {watts[unsound[0]]:g} W at {speeds[unsound[0]]:.3g} m/s; "
             "it must be positive at every allowed speed, so correct it or narrow the speed limits"
         )
-    concave = speeds[1:-1][np.diff(watts, 2) < -1e-11 * watts.max()]
+    concave = speeds[1:-1][np.diff(watts, 2) < -_CONCAVE_SHARE * watts.max()]
     if len(concave) and isinstance(aircraft.power, PolynomialPower):
         raise InputError(
             f"the power curve is not convex between {concave[0]:.1f} and {concave[-1]:.1f} m/s; "

@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from companion.model.arrays import sums
+from companion.model.arrays import spans, sums
 from companion.model.node import Node
 from companion.model.plan import Plan
 from companion.schedule.core.line import Line
@@ -40,18 +40,19 @@ def _profile_faults(line: Line, profile: SpeedProfile) -> Iterator[str]:
         "it does not span the route": [abs(at_m[0] - line.start_m), abs(at_m[-1] - line.end_m)],
         "it runs backwards": [-spent_s, -np.diff(at_m)],
         "distance and speed disagree": abs(np.diff(at_m) - ends_mps.mean(axis=0) * spent_s),
-        "it is too fast": (ends_mps - legs.high_mps) * flying,
-        "it is too slow": (legs.low_mps - ends_mps) * flying,
+        "it is too fast": (ends_mps - legs.high_mps)[:, flying],
+        "it is too slow": (legs.low_mps - ends_mps)[:, flying],
         "it cuts a hold short": np.array(list(line.holds_s.values())) - held_s,
     }
     if not line.aircraft.turn_radius_m:
-        excess["it stops in the air"] = spent_s * (circling & ~np.isin(at_m[:-1], holds_m))
+        excess["it stops in the air"] = spent_s[circling & ~np.isin(at_m[:-1], holds_m)]
     if accel := line.aircraft.max_accel_mps2:
         turning = (
             (spent_s == 0) & (not line.can_stop) & np.isin(at_m[:-1], [*line.edges_m, *at_m[:-1][circling]])
         )
-        excess["it accelerates too hard"] = (abs(np.diff(speed_mps)) - accel * spent_s) * ~turning
-        excess["it does not start and end at rest"] = speed_mps[[0, -1]] * line.can_stop
+        excess["it accelerates too hard"] = (abs(np.diff(speed_mps)) - accel * spent_s)[~turning]
+        if line.can_stop:
+            excess["it does not start and end at rest"] = speed_mps[[0, -1]]
         corner_mps = speed_mps[np.searchsorted(at_m, corners_m)]
         excess["it takes a corner too fast"] = corner_mps - np.array(list(line.corners_mps.values()))
     yield from (fault for fault, by in excess.items() if not np.all(np.asarray(by) <= _SLACK))
@@ -64,16 +65,18 @@ def _radio_faults(nodes: Sequence[Node], plan: Plan, profile: SpeedProfile) -> I
     start_s, end_s = (np.fromiter(map(itemgetter(column), plan.slots), float) for column in (1, 2))
     if np.any(start_s[1:] < end_s[:-1] - _SLACK) or np.any(end_s < start_s):
         yield "two nodes send at once"
-    owner, start_s, end_s = owner[owner >= 0], start_s[owner >= 0], end_s[owner >= 0]
+    served = owner >= 0
+    owner = owner[served]
+    start_s = start_s[served]
+    end_s = end_s[served]
     slot = np.arange(len(owner))
     last = np.zeros(len(nodes), np.intp)
     np.maximum.at(last, owner, slot)
     counts = np.bincount(windows.node, minlength=len(nodes))
     first = counts.cumsum() - counts
-    done_s = end_s + windows.compute_s[first[owner]] * (last[owner] == slot)
+    done_s = end_s + np.where(last[owner] == slot, windows.compute_s[first[owner]], 0.0)
     # Each slot is held against every stretch of its node.
-    pair = slot.repeat(counts[owner])
-    row = first[owner[pair]] + np.arange(len(pair)) - (counts[owner].cumsum() - counts[owner])[pair]
+    pair, row = spans(first[owner], (first + counts)[owner])
     inside = windows.start_m[row] - _RANGE_SLACK_M <= profile.position_at(start_s)[pair]
     inside &= profile.position_at(done_s)[pair] <= windows.end_m[row] + _RANGE_SLACK_M
     sent_s = sums(owner, end_s - start_s, len(nodes))

@@ -1,4 +1,8 @@
-"""The shortest path through fixed points, by simulated annealing."""
+"""The shortest path through fixed points, by simulated annealing with 2-opt and insertion moves.
+
+A move that lengthens the path by Δ is taken with probability exp(-Δ/T), and the temperature T falls
+geometrically.
+"""
 
 import math
 from random import Random
@@ -12,6 +16,9 @@ _MOVES_PER_POINT = 1500
 _STAGES = 50
 _HOT = 0.5
 _COLD = 0.02  # in mean distances to the second-nearest point
+_NEIGHBOURS = 8
+_QUENCH_MOVES_PER_POINT = 100
+_REVERSAL_SHARE = 0.6  # of the moves
 
 
 def annealed_order(
@@ -21,7 +28,7 @@ def annealed_order(
     if len(stops) < 2:
         return list(range(len(stops)))
     everything = np.concatenate([stops, [start, end]])
-    near = neighbours(everything, 8)
+    near = neighbours(everything, _NEIGHBOURS)
     points = everything.tolist()
     spacing_m = sum(abs(points[k] - points[others[1]]) for k, others in enumerate(near)) / len(near)
     order = [len(stops), *_nearest_first(start, stops), len(stops) + 1]
@@ -30,7 +37,7 @@ def annealed_order(
         if not advance(stage / _STAGES):
             break
         _shake(order, points, near, temperature_m, _MOVES_PER_POINT * len(stops) // _STAGES, random)
-    _shake(order, points, near, 0.0, 100 * len(stops), random)
+    _shake(order, points, near, 0.0, _QUENCH_MOVES_PER_POINT * len(stops), random)
     return order[1:-1]
 
 
@@ -53,6 +60,7 @@ def _shake(
     moves: int,
     random: Random,
 ) -> None:
+    """Tries so many moves at one temperature, changing `order` in place."""
     place = np.argsort(order).tolist()
     last = len(order) - 1
     draw = random.random
@@ -62,7 +70,7 @@ def _shake(
         there = place[near[order[here]][int(draw() * choices)]]
         allowed_m = -temperature_m * math.log(1.0 - draw())
         side = draw() < 0.5
-        if draw() < 0.6:  # reverse the part between them
+        if draw() < _REVERSAL_SHARE:  # reverse the part between them
             low, high = (here, there) if here < there else (there, here)
             low, high = (low + 1, high) if side else (low, high - 1)
             if not 0 < low < high < last:
@@ -75,7 +83,7 @@ def _shake(
                 continue
             order[low : high + 1] = order[high : low - 1 : -1]
         else:  # move the one next to the other
-            gap = there - side
+            gap = there - 1 if side else there
             if not 0 <= gap < last or here - 1 <= gap <= here:
                 continue
             a = points[order[here - 1]]
@@ -85,7 +93,7 @@ def _shake(
             e = points[order[gap + 1]]
             if abs(a - c) - abs(a - b) - abs(b - c) + abs(d - b) + abs(b - e) - abs(d - e) >= allowed_m:
                 continue
-            order.insert(gap + (gap < here), order.pop(here))
+            order.insert(gap + 1 if gap < here else gap, order.pop(here))
             low = min(here, gap)
             high = max(here, gap)
             high += 1

@@ -20,7 +20,6 @@ from companion.model.plan import Unserved
 from companion.model.progress import Advance
 from companion.model.scenario import FieldScenario
 from companion.schedule import plan
-from companion.schedule.core.legs import can_stop
 
 ALGORITHMS = ("default", *PUBLISHED)
 DEFAULT_MARGIN_M = 5.0  # a receiver's error, and the corner that a copter cuts
@@ -59,7 +58,7 @@ def plan_tour(
     else:
         tour = published_tour(field, initial_trajectory(field, seed, stage("order", 0, 1)), algorithm, seed)
     warnings = list(tour.plan.warnings)
-    if not can_stop(field.aircraft) and not field.aircraft.turn_radius_m:
+    if field.aircraft.fixed_wing and not field.aircraft.turn_radius_m:
         warnings.append(
             "the aircraft has no turn_radius_m, so corners are sharp; give one before flying this"
         )
@@ -128,14 +127,14 @@ def _least_energy(
     aircraft = field.aircraft
     shapes = [ordered]
     if ordered.need_s.any() or field.wind.speed_mps or turn_radius_m(aircraft):
-        variants = (False, True) if aircraft.max_accel_mps2 and can_stop(aircraft) else (False,)
+        variants = (False, True) if aircraft.max_accel_mps2 and not aircraft.fixed_wing else (False,)
         for index, from_rest in enumerate(variants):
             advance = stage(
                 "shape", 0.6 + 0.3 * index / len(variants), 0.6 + 0.3 * (index + 1) / len(variants)
             )
             model = EnergyModel(aircraft, field.wind, from_rest)
             shapes.insert(0, shaped(ordered, model, max(round(_SWEEPS * effort), 1), random, advance))
-        if not can_stop(aircraft):  # the shortest path would be all loops and orbits
+        if aircraft.fixed_wing:  # the shortest path would be all loops and orbits
             shapes.pop()
     options = [option for visits in shapes for option in _straightened(field, visits)]
     advance = stage("schedule", 0.9, 1.0)
@@ -152,7 +151,7 @@ def _least_energy(
 
 
 def _scheduled(field: FieldScenario, visits: Visits, every: Visits) -> Tour:
-    ready = visits if can_stop(field.aircraft) else ready_to_orbit(field, visits)
+    ready = ready_to_orbit(field, visits) if field.aircraft.fixed_wing else visits
     tour = flown(field, detoured(field, ready))
     return replace(tour, order=[field.nodes[node].id for node in every.node[1:-1]])
 
@@ -165,7 +164,7 @@ def _cost(field: FieldScenario, tour: Tour) -> tuple[list[int], int, float]:
 
 def _straightened(field: FieldScenario, visits: Visits) -> Iterator[Visits]:
     """With ever fewer corners, each of which costs a copter its speed. Every node stays within its margin."""
-    if not can_stop(field.aircraft):
+    if field.aircraft.fixed_wing:
         yield visits
         return
     spare_m = np.maximum(visits.inner_m - np.abs(visits.point - visits.centre), 0.0) + 1e-7 * visits.radius_m

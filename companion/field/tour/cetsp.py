@@ -1,7 +1,8 @@
 """The shortest path that touches every disc (close-enough TSP), by ruin and repair under annealing.
 
 Only discs that bend the path own a corner; the rest are touched in passing. So one step can swing a
-long leg across many discs, which a path with a point in every disc cannot.
+long leg across many discs, which a path with a point in every disc cannot. Tour libraries take only fixed
+points, which is why this search is written here.
 """
 
 import math
@@ -19,10 +20,23 @@ _END = -1  # the owner of the path's two ends
 _MAX_REMOVED = 9
 _HOT = 0.25
 _COLD = 0.01  # in mean leg lengths
+# Tuned on benchmarks/tour.py.
+_NEAR_CORNERS = 12
+_REVERSAL_SHARE = 0.25  # of the ruins; as many remove a run, and the rest the nearest
+_FARTHEST_OF = 4
+_MAX_DROPPING_ADDITIONS = 30
+_FIRST_SWEEPS = 3
+_POLISHES = 5
+_POLISH_SWEEPS = 4
+_MIRRORINGS = 3
+_STEPS_A_REPORT = 16
+_ROUNDING = 1e-15
 
 
 @dataclass
 class _Path:
+    """A path's corners, each with the disc that it is there for."""
+
     owners: list[int]
     points: list[complex]
     touched: list[int | None]  # for each leg a bit for each disc, or None until it is worked out
@@ -49,6 +63,8 @@ class _Path:
 
 
 class CloseEnoughSearch:
+    """The search for one set of discs, from a given start to a given end."""
+
     def __init__(
         self, start: complex, end: complex, centres: Points, radii_m: Floats, random: Random
     ) -> None:
@@ -56,16 +72,16 @@ class CloseEnoughSearch:
         self._centres = centres
         self._random = random
         self._discs = list(zip(centres.tolist(), radii_m.tolist(), strict=True))
-        self._reach_m = radii_m + TINY_M + 1e-15 * np.abs(centres)
+        self._reach_m = radii_m + TINY_M + _ROUNDING * np.abs(centres)
 
     def search(self, order: list[int], rounds: int, steps: int, advance: Advance) -> tuple[Ints, Points]:
         """Every disc in flying order, and where the path meets it. Each round cools once from the best."""
         points = [self._ends[0], *self._centres[order].tolist(), self._ends[1]]
         best = path = _Path([_END, *order, _END], points, [None] * (len(order) + 1))
-        self._tighten(path, 3)
+        self._tighten(path, _FIRST_SWEEPS)
         best_m = length_m = path.length_m()
         for step in range(rounds * steps):
-            if step % 16 == 0 and not advance(step / (rounds * steps)):
+            if step % _STEPS_A_REPORT == 0 and not advance(step / (rounds * steps)):
                 break
             temperature_m = best_m / len(best.points) * _HOT * (_COLD / _HOT) ** (step % steps / steps)
             trial = path.copy()
@@ -78,13 +94,14 @@ class CloseEnoughSearch:
             if trial_m < best_m:
                 best = trial
                 best_m = trial_m
-        for _ in range(5):
+        for _ in range(_POLISHES):
             trial = best.copy()
-            self._tighten(trial, 4)
+            self._tighten(trial, _POLISH_SWEEPS)
             best = min(best, trial, key=_Path.length_m)
         return self._visits(best)
 
     def _tighten(self, path: _Path, sweeps: int) -> None:
+        """Settles every corner, drops the needless ones, and touches what that missed."""
         for _ in range(sweeps):
             for index in range(len(path.points) - 2, 0, -1):
                 self._settle(path, index, may_drop=False)
@@ -93,22 +110,22 @@ class CloseEnoughSearch:
         self._repair(path)
 
     def _ruin(self, path: _Path) -> None:
+        """Removes corners near a random disc: about a reversed part, in a run, or the nearest."""
         random = self._random
         inner = len(path.points) - 2
         if inner < 1:
             return
-        near = (
-            np.argsort(np.abs(np.array(path.points[1:-1]) - random.choice(self._discs)[0]))[:12] + 1
-        ).tolist()
+        centre, _ = random.choice(self._discs)
+        near = (np.argsort(np.abs(np.array(path.points[1:-1]) - centre))[:_NEAR_CORNERS] + 1).tolist()
         count = random.randint(1, _MAX_REMOVED)
         kind = random.random()
-        if kind < 0.25 and inner > 2:
+        if kind < _REVERSAL_SHARE and inner > 2:
             first, last = sorted((near[0], random.choice([*near[1:], 1, inner])))
             first, last = (first + 1, last) if random.random() < 0.5 else (first, last - 1)
             if first < last:
                 path.reverse(first, last)
             doomed = {index for index in (first - 1, first, last, last + 1) if random.random() < 0.5}
-        elif kind < 0.5:
+        elif kind < 2 * _REVERSAL_SHARE:
             doomed = set(range(near[0] - count // 2, near[0] + (count + 1) // 2))
         else:
             doomed = set(near[:count])
@@ -127,7 +144,7 @@ class CloseEnoughSearch:
             points = np.array(path.points)
             disc = self._random.choice(missed)
             if farthest_first and len(missed) > 1:
-                some = self._random.sample(missed, min(len(missed), 4))
+                some = self._random.sample(missed, min(len(missed), _FARTHEST_OF))
                 disc = max(some, key=lambda k: np.abs(points - self._discs[k][0]).min())
             centre, radius_m = self._discs[disc]
             towards = nearest_on(points[:-1], points[1:], centre) - centre
@@ -139,9 +156,10 @@ class CloseEnoughSearch:
             path.insert(index, disc, complex(spots[index - 1]))
             added += 1
             for offset in (0, 1, -1):
-                self._settle(path, index + offset, may_drop=offset != 0 and added < 30)
+                self._settle(path, index + offset, may_drop=offset != 0 and added < _MAX_DROPPING_ADDITIONS)
 
     def _missed(self, path: _Path) -> list[int]:
+        """The discs that no leg touches."""
         stale = [leg for leg, touched in enumerate(path.touched) if touched is None]
         if stale:
             ends = np.array([path.points[leg : leg + 2] for leg in stale])
@@ -169,7 +187,7 @@ class CloseEnoughSearch:
         share = ((centre - before) / span).real if span else 0.0
         aim = before + span * (0.0 if share < 0 else 1.0 if share > 1 else share)
         if abs(aim - centre) > radius_m:
-            for _ in range(3):
+            for _ in range(_MIRRORINGS):
                 point = centre + (aim - centre) * (radius_m / abs(aim - centre))
                 first_m = abs(point - before)
                 aim = before + span * (first_m / (first_m + abs(point - after) + TINY_M))

@@ -14,6 +14,7 @@ from companion.model.arrays import Floats
 
 _STEP_RAD = math.radians(10)
 _ROUNDING_RAD = 1e-7
+_ROUNDING = 1e-12
 
 
 class Link(NamedTuple):
@@ -91,7 +92,7 @@ def _words(
         spare = between.real**2 + between.imag**2 - 4
         straight = np.sqrt(np.maximum(spare, 0.0))
         course = np.angle(between) + side * np.arctan2(2.0, straight)
-        straight = np.where(spare > -1e-12, straight, np.inf)
+        straight = np.where(spare > -_ROUNDING, straight, np.inf)
         yield (
             (side, 0, -side),
             (_turn(side * (course - heading)), straight, _turn(side * (course - end_heading))),

@@ -16,13 +16,14 @@ from companion.model.aircraft import Wind
 from companion.model.arrays import Floats
 from companion.model.node import Stretch
 from companion.model.plan import Plan
-from companion.model.progress import Advance
+from companion.model.progress import Advance, keep_going
 from companion.model.scenario import FieldScenario
 from companion.schedule import plan
 
 PUBLISHED = ("etso", "notaa", "tcs", "taa-alg")
 _MAX_TEETH = 12
 _HEADING_SWEEPS = 30
+_SAME_POINT_M = 1e-6
 
 
 def initial_trajectory(field: FieldScenario, seed: int, advance: Advance) -> Visits:
@@ -105,7 +106,9 @@ def _detour(start: complex, end: complex, length_m: float, centres: Points, radi
     span = end - start
     if length_m > abs(span) + TINY_M:
         height_m = np.sqrt(length_m**2 - abs(span) ** 2) / 2
-        across = 1j * span / abs(span) if abs(span) > 1e-6 else np.exp(1j * np.angle(centres[0] - start))
+        across = (
+            1j * span / abs(span) if abs(span) > _SAME_POINT_M else np.exp(1j * np.angle(centres[0] - start))
+        )
         for teeth in range(1, _MAX_TEETH + 1):
             steps = np.arange(2 * teeth + 1)
             for side in (1, -1):
@@ -123,5 +126,5 @@ def _rounded(field: FieldScenario, visits: Visits, middles: Points, seed: int) -
     pinned = replace(visits, centre=visits.point, inner_m=0 * visits.inner_m, need_s=0 * visits.need_s)
     model = EnergyModel(field.aircraft, Wind())
     random = np.random.default_rng(seed)
-    headed = shaped(pinned, model, _HEADING_SWEEPS, random, lambda _: True)
+    headed = shaped(pinned, model, _HEADING_SWEEPS, random, keep_going)
     return flown(field, ready_to_orbit(field, replace(visits, heading=headed.heading)))

@@ -14,36 +14,39 @@ from companion.field.tour.visits import END, Visits
 from companion.model.plan import Plan
 from companion.model.scenario import FieldScenario
 from companion.schedule import plan
-from companion.schedule.core.legs import can_stop
 
 _ROUNDS = 8
 _MAX_ORBITS = 200  # for one node
+_MORE_ORBITS = 1.3  # the growth in each round, for a node that is still short
+_MIN_GAIN_M = 1e-3
+_WHOLLY_INSIDE = 0.9  # of an orbit's length
 
 
 def flown(field: FieldScenario, visits: Visits) -> Tour:
     """With the schedule of least energy. Where a fixed wing is short of time, it gets whole orbits."""
-    orbits = {} if can_stop(field.aircraft) else _first_orbits(field, visits)
+    orbits = {} if not field.aircraft.fixed_wing else _first_orbits(field, visits)
     row_of = {field.nodes[node].id: row for row, node in enumerate(visits.node.tolist()) if node != END}
     for _ in range(_ROUNDS):
         tour = tour_along(field, draw(field, visits, orbits), visits)
-        short = [] if can_stop(field.aircraft) else _short_of_time(field, tour.plan)
+        short = [] if not field.aircraft.fixed_wing else _short_of_time(field, tour.plan)
         rows = [
             row_of[name] for name in short if name in row_of and orbits.get(row_of[name], 0) < _MAX_ORBITS
         ]
         if not rows:
             break
-        orbits |= {row: min(math.ceil(1.3 * orbits.get(row, 0)) or 1, _MAX_ORBITS) for row in rows}
+        orbits |= {row: min(math.ceil(_MORE_ORBITS * orbits.get(row, 0)) or 1, _MAX_ORBITS) for row in rows}
     return tour
 
 
 def tour_along(field: FieldScenario, path: Points, visits: Visits, schedule: Plan | None = None) -> Tour:
+    """The tour on this path, with the given schedule or else the least-energy one."""
     order = [field.nodes[node].id for node in visits.node[1:-1]]
     points = [(point.real, point.imag) for point in path.tolist()]
     return Tour(points, float(distances_along_m(path)[-1]), schedule or plan(as_line(field, path)), order)
 
 
 def draw(field: FieldScenario, visits: Visits, orbits: Mapping[int, int]) -> Points:
-    """`orbits` are counted by row."""
+    """The path through the visits, with its turns rounded. `orbits` are counted by row."""
     radius_m = turn_radius_m(field.aircraft)
     links = dubins.curve(visits.point, visits.heading, radius_m) if radius_m else list(visits.point[1:, None])
     for row, count in orbits.items():
@@ -87,9 +90,9 @@ def _first_orbits(field: FieldScenario, visits: Visits) -> dict[int, int]:
         if within_m < need_s * aircraft.min_speed_mps:
             circle = np.append(visits.point[row], _orbit(visits, row, turn_radius_m(aircraft)))
             gain_m = sum(end - start for start, end in stretches_of(circle, [field.nodes[node]])[0])
-            wanted = (need_s * loiter_mps - within_m) / max(gain_m, 1e-3)
-            least = (need_s * aircraft.min_speed_mps - within_m) / max(gain_m, 1e-3)
-            whole = gain_m > 0.9 * distances_along_m(circle)[-1]
+            wanted = (need_s * loiter_mps - within_m) / max(gain_m, _MIN_GAIN_M)
+            least = (need_s * aircraft.min_speed_mps - within_m) / max(gain_m, _MIN_GAIN_M)
+            whole = gain_m > _WHOLLY_INSIDE * distances_along_m(circle)[-1]
             orbits[row] = min(max(round(wanted) if whole else 0, math.ceil(least)), _MAX_ORBITS)
     return orbits
 

@@ -21,12 +21,14 @@ def nearest_on(start: Any, end: Any, point: Any) -> Points:
 
 
 def into_discs(points: Points, centres: Points, radii_m: Floats) -> Points:
+    """Each point, or the nearest point of its disc."""
     offsets = points - centres
     inside: Points = centres + offsets * np.minimum(1.0, radii_m / (np.abs(offsets) + TINY_M))
     return inside
 
 
 def distances_along_m(path: Points) -> Floats:
+    """From the path's start to each of its points."""
     return np.concatenate([[0.0], np.cumsum(np.abs(np.diff(path)))])
 
 

@@ -12,7 +12,6 @@ from companion.model.plan import Plan
 from companion.model.reach import NOWHERE, report_of
 from companion.model.route import Route, Waypoint
 from companion.model.scenario import FieldScenario, Scenario
-from companion.schedule.core.legs import can_stop
 
 _SAME_POINT_M = 1e-7
 _ARC_TOLERANCE = 0.04  # of the turn radius: a waypoint for about every 30° of a turn
@@ -20,6 +19,8 @@ _ARC_TOLERANCE = 0.04  # of the turn radius: a waypoint for about every 30° of 
 
 @dataclass(frozen=True)
 class Tour:
+    """A path through a field, as x and y, with the schedule along it."""
+
     path_m: Sequence[tuple[float, float]]
     length_m: float
     plan: Plan
@@ -63,7 +64,7 @@ def as_line(
         Node(node.id, own, node.transfer_s, node.compute_s, node.deadline_s, node.priority)
         for node, own in zip(field.nodes, stretches, strict=True)
     ]
-    shape_counts = field.wind.speed_mps or (field.aircraft.max_accel_mps2 and can_stop(field.aircraft))
+    shape_counts = field.wind.speed_mps or (field.aircraft.max_accel_mps2 and not field.aircraft.fixed_wing)
     route = _route(path, NOWHERE, field.height_m) if shape_counts else None
     length_m = float(distances_along_m(path)[-1])
     return Scenario(field.aircraft, length_m, nodes, route, field.wind, field.beacon_lead_m)
@@ -72,7 +73,7 @@ def as_line(
 def on_map(field: FieldScenario, tour: Tour) -> Scenario:
     """The tour as a route about the field's origin, with a fixed wing's arcs thinned to waypoints."""
     path = np.array([complex(*point) for point in tour.path_m])
-    if field.aircraft.turn_radius_m and not can_stop(field.aircraft):
+    if field.aircraft.turn_radius_m and field.aircraft.fixed_wing:
         narrowest_m = min((node.radius_m for node in field.nodes), default=np.inf)
         path = path[corners(path, _ARC_TOLERANCE * min(field.aircraft.turn_radius_m, narrowest_m))]
     origin = field.origin or NOWHERE

@@ -15,7 +15,6 @@ from companion.field.tour.visits import Visits
 from companion.model.aircraft import Aircraft, Wind
 from companion.model.arrays import Floats, Ints
 from companion.model.progress import Advance
-from companion.schedule.core.legs import can_stop
 
 _VARIANTS = 14
 _WIDEST = 1.0
@@ -33,7 +32,7 @@ class EnergyModel:
         self._accel_mps2 = aircraft.max_accel_mps2 if from_rest else None
         self._metre_j = power.watts(self.cruise_mps) / self.cruise_mps
         self._speeds_mps = np.linspace(0.0, self.cruise_mps, 200)
-        min_mps = 0.0 if can_stop(aircraft) else max(aircraft.min_speed_mps, self.cruise_mps / 20)
+        min_mps = 0.0 if not aircraft.fixed_wing else max(aircraft.min_speed_mps, self.cruise_mps / 20)
         flown_mps = np.maximum(self._speeds_mps, min_mps)
         self._extra_w = power.watts(flown_mps) - self._metre_j * flown_mps
         self._extra_w += _TOO_SLOW * self._metre_j * (flown_mps - self._speeds_mps)
@@ -55,7 +54,7 @@ class EnergyModel:
 
 
 def turn_radius_m(aircraft: Aircraft) -> float | None:
-    return None if can_stop(aircraft) else aircraft.turn_radius_m
+    return None if not aircraft.fixed_wing else aircraft.turn_radius_m
 
 
 def shaped(

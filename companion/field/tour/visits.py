@@ -10,6 +10,7 @@ from companion.model.arrays import Floats, Ints
 from companion.model.scenario import FieldScenario
 
 END = -1
+_INSIDE = 1 - 1e-6  # of a radius: keeps a point on the edge in range despite rounding
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,11 @@ class Visits:
         )
         radius_m = np.array([0.0, *(node.radius_m for node in nodes), 0.0])
         need_s = np.array([0.0, *(node.transfer_s + node.compute_s for node in nodes), 0.0])
-        inner_m = radius_m * (1 - 1e-6) - np.minimum(margin_m, radius_m / 2) * (need_s > 0)
+        inner_m = radius_m * _INSIDE - np.where(need_s > 0, np.minimum(margin_m, radius_m / 2), 0.0)
         node = np.array([END, *range(len(nodes)), END])
-        return cls(node, centre, radius_m, inner_m, need_s, centre, 0 * need_s, 0 * need_s + 0.5)
+        heading = np.zeros(len(node))
+        early = np.full(len(node), 0.5)
+        return cls(node, centre, radius_m, inner_m, need_s, centre, heading, early)
 
     def take(self, rows: Ints) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))

@@ -16,11 +16,15 @@ from companion.schedule.core.profile import SpeedProfile, energy_j, loitering
 from companion.schedule.core.windows import Windows
 
 _SHORTEST_SLOT_S = 1e-8
+_BRIEF_TRANSFER_S = 1e-5  # a node with so little keeps its slots, however short
+_SPEED_SLACK_MPS = 1e-3
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
 
 
 class Candidate(NamedTuple):
+    """A flight with its slots, which a search may keep or discard."""
+
     line: Line
     profile: SpeedProfile
     slots: list[Slot]
@@ -31,11 +35,11 @@ class Candidate(NamedTuple):
 def evaluate(
     line: Line, profile: SpeedProfile, nodes: Sequence[Node], windows: Windows, urgency: Floats | None = None
 ) -> Candidate:
-    """Run the radio on this motion, and name the nodes that it fails."""
+    """Runs the radio on this profile, and names the nodes that it fails."""
     channel = simulate(windows, windows.passes(profile), urgency)
     ids = np.array([node.id for node in nodes], object)[windows.node]
     slot, start_s, end_s = channel.slots
-    brief = (windows.transfer_s < 1e3 * _SHORTEST_SLOT_S) & (windows.transfer_s > 0)
+    brief = (windows.transfer_s < _BRIEF_TRANSFER_S) & (windows.transfer_s > 0)
     kept = (end_s - start_s >= _SHORTEST_SLOT_S) | brief[slot]
     slots = _records(Slot, ids[slot[kept]], start_s[kept], end_s[kept])
     reasons = {
@@ -55,6 +59,7 @@ def _records(kind: type[Record], *columns: np.ndarray) -> list[Record]:
 def to_plan(
     candidate: Candidate, nodes: Sequence[Node], unserved: list[Unserved], warnings: list[str]
 ) -> Plan:
+    """Unserved nodes are listed by falling priority, then in the order of `nodes`."""
     line = candidate.line
     profile = candidate.profile
     unserved = unserved + candidate.unserved
@@ -83,7 +88,7 @@ def extrapolation(line: Line, profile: SpeedProfile) -> list[str]:
     if circling.any():
         used_mps = np.append(used_mps, loiter_airspeed_mps(line.aircraft))
     low_mps, high_mps = line.aircraft.speed_range_mps
-    if not len(used_mps) or (low_mps - 1e-3 <= used_mps.min() and used_mps.max() <= high_mps + 1e-3):
+    if ((low_mps - _SPEED_SLACK_MPS <= used_mps) & (used_mps <= high_mps + _SPEED_SLACK_MPS)).all():
         return []
     return [
         f"the plan flies airspeeds from {used_mps.min():.2f} to {used_mps.max():.2f} m/s, but the power "

@@ -1,4 +1,9 @@
-"""Who has the radio when, on a given flight: one node at a time, the most urgent first."""
+"""Who has the radio when, on a given flight: pre-emptive earliest-deadline-first (EDF).
+
+One node sends at a time. A window is released when the aircraft enters it, and is due when the aircraft
+leaves it or at its deadline, less its job. If any order of slots serves every window, this one does
+(Horn 1974).
+"""
 
 import math
 from heapq import heappop, heappush
@@ -10,10 +15,11 @@ from companion.model.arrays import Floats, Ints
 from companion.schedule.core.windows import Passes, Windows
 
 SLACK_S = 5e-6  # rounding that does not count as a miss
+_ROUNDING_S = 1e-9
 
 
 class Slots(NamedTuple):
-    """Columns, in order of time. A node with only its job left has a slot without length."""
+    """Spells on the radio, in order of time. A node with only its job left has one without length."""
 
     row: Ints
     start_s: Floats
@@ -21,6 +27,8 @@ class Slots(NamedTuple):
 
 
 class ChannelSchedule(NamedTuple):
+    """The slots, and the windows that they fail."""
+
     slots: Slots
     short_s: dict[int, float]  # by row: the time that the aircraft left too early, or had to wait
     late_s: dict[int, float]  # by row: the time past the deadline
@@ -71,7 +79,7 @@ def _one_after_another(windows: Windows, order: Ints, passes: Passes) -> Slots |
 
 
 class _Channel:
-    """Its lists are by rank: the most urgent row is 0."""
+    """The event loop of `simulate`. Its lists are by rank: the most urgent window is 0."""
 
     def __init__(self, windows: Windows, order: Ints) -> None:
         self.ranks: list[int] = []
@@ -93,6 +101,7 @@ class _Channel:
         self._now_s = -math.inf
 
     def run(self, times_s: Floats, latest_s: Floats, wait: bool) -> None:
+        """Takes the events in order of time. Event k is the entry of rank k, and count + k its exit."""
         count = len(self._row)
         waited_s = 0.0
         events = times_s.argsort(kind="stable")
@@ -134,7 +143,7 @@ class _Channel:
             rank = queue[0]
             from_s = now_s
             now_s += left_s[rank]
-            if now_s > until_s + 1e-9:
+            if now_s > until_s + _ROUNDING_S:
                 left_s[rank] -= until_s - from_s
                 now_s = until_s
             elif left_s[heappop(queue)] == 0:  # it went out of range

@@ -10,7 +10,7 @@ import numpy as np
 from companion.model.aircraft import Aircraft
 from companion.model.arrays import Floats, Ints
 from companion.model.scenario import Scenario
-from companion.schedule.core.legs import Legs, build_legs, can_stop, one_leg
+from companion.schedule.core.legs import Legs, build_legs, one_leg
 
 _CORNER_CUT_M = 2.0  # how far inside a waypoint a copter may pass: ArduCopter's default WPNAV_RADIUS
 _SHORTEST_LEG_M = 1e-3
@@ -18,6 +18,8 @@ _SHORTEST_LEG_M = 1e-3
 
 @dataclass(frozen=True, eq=False)  # hashed by identity, for caches
 class Line:
+    """A route reduced to one dimension, with the aircraft that flies it and the time at which it starts."""
+
     aircraft: Aircraft
     edges_m: Floats  # where legs meet, with both ends
     legs: Legs
@@ -35,14 +37,20 @@ class Line:
 
     @property
     def can_stop(self) -> bool:
-        return can_stop(self.aircraft)
+        return not self.aircraft.fixed_wing
 
     @property
     def is_uniform(self) -> bool:
         """Whether time costs the same everywhere, which the combinatorial algorithms need."""
-        return not self.holds_s and (
-            len(self.edges_m) == 2 or all((column == column[0]).all() for column in self.legs[1:5])
-        )
+        if self.holds_s:
+            return False
+        conditions = (self.legs.tail_mps, self.legs.cross_mps, self.legs.low_mps, self.legs.high_mps)
+        return len(self.edges_m) == 2 or all((column == column[0]).all() for column in conditions)
+
+    @property
+    def cruise_w(self) -> float:
+        """The power at best-range speed, by which the optimisers scale their costs."""
+        return float(self.legs.watts(self.legs.best_mps).mean())
 
     def leg_index(self, position_m: Floats) -> Ints:
         return self.edges_m[1:-1].searchsorted(position_m, "right")
@@ -66,10 +74,12 @@ class Line:
 
 
 def straight_line(aircraft: Aircraft, start_m: float, end_m: float, start_s: float, tail_mps: float) -> Line:
+    """One leg with a tailwind, and no holds or corners."""
     return Line(aircraft, np.array([start_m, end_m], float), one_leg(aircraft, tail_mps), start_s)
 
 
 def scenario_line(scenario: Scenario) -> Line:
+    """A scenario's route, with the wind and the mission's own speeds and holds on each leg."""
     aircraft = scenario.aircraft
     route = scenario.route
     length_m = float(scenario.length_m)
@@ -87,12 +97,11 @@ def scenario_line(scenario: Scenario) -> Line:
     corners_mps = {
         after.start_m: _corner_mps(after.course_deg - before.course_deg, aircraft.max_accel_mps2)
         for before, after in pairwise(legs)
-        if aircraft.max_accel_mps2 and can_stop(aircraft)
+        if aircraft.max_accel_mps2 and not aircraft.fixed_wing
     }
     edges_m = np.array([0.0, *(leg.start_m for leg in legs[1:]), length_m])
-    return Line(
-        aircraft, edges_m, build_legs(aircraft, tail_mps, cross_mps, limit_mps), 0.0, corners_mps, holds_s
-    )
+    built = build_legs(aircraft, tail_mps, cross_mps, limit_mps)
+    return Line(aircraft, edges_m, built, corners_mps=corners_mps, holds_s=holds_s)
 
 
 def _holds_s(scenario: Scenario) -> dict[float, float]:
@@ -105,6 +114,9 @@ def _holds_s(scenario: Scenario) -> dict[float, float]:
 
 
 def _corner_mps(turn_deg: float, accel_mps2: float) -> float:
-    """The speed on the widest arc that still passes close to the waypoint."""
+    """The speed on the widest arc that still passes close to the waypoint.
+
+    An arc of radius R cuts a corner of angle θ by R (1/cos(θ/2) - 1), and allows v² = a R.
+    """
     cosine = abs(math.cos(math.radians(turn_deg) / 2))
     return math.sqrt(accel_mps2 * _CORNER_CUT_M * cosine / (1 - cosine)) if cosine < 1 else math.inf

@@ -1,5 +1,6 @@
 """Motion along a line: the time spent between points, and the speed profile that it becomes."""
 
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,9 +9,13 @@ from companion.model.arrays import Flags, Floats, ratio, running_sum
 from companion.schedule.core.legs import Legs, loiter_airspeed_mps
 from companion.schedule.core.line import Line
 
+# Gauss-Legendre quadrature on 0 to 1: exact for a polynomial curve of up to the seventh degree.
 _roots, _weights = np.polynomial.legendre.leggauss(4)
 _GAUSS_AT = (_roots[:, None] + 1) / 2
 _GAUSS_WEIGHT = _weights / 2
+_PARTS = (0.0, 0.15, 1.0)
+_SAME_SPEED_SHARE = 1e-9
+_SHORTEST_MIX_S = 1e-6
 
 
 class Timing(NamedTuple):
@@ -28,9 +33,11 @@ class SpeedProfile(NamedTuple):
     speed_mps: Floats
 
     def arrival_s(self, position_m: Floats) -> Floats:
+        """When the aircraft first is at each position."""
         return self._time_s(position_m, "left")
 
     def departure_s(self, position_m: Floats) -> Floats:
+        """When it last is there."""
         return self._time_s(position_m, "right")
 
     def position_at(self, t_s: Floats) -> Floats:
@@ -60,9 +67,8 @@ class SpeedProfile(NamedTuple):
 def at_speed(line: Line, speed_mps: Floats) -> Timing:
     """Every leg at its own speed, with the line's holds."""
     points_m = line.points_m()
-    return Timing(
-        points_m, np.diff(points_m) / speed_mps[line.leg_index(points_m[:-1])] + line.held_s(points_m)
-    )
+    flying_s = np.diff(points_m) / speed_mps[line.leg_index(points_m[:-1])]
+    return Timing(points_m, flying_s + line.held_s(points_m))
 
 
 def conform(line: Line, timing: Timing) -> Timing:
@@ -92,7 +98,7 @@ def stepped(line: Line, timing: Timing, *, mix: bool = True) -> SpeedProfile:
     spent_s = timing.spent_s[used]
     speed_mps = ratio(timing.points_m[used + 1] - from_m, spent_s)
     fresh = np.ones(len(used), bool)
-    fresh[1:] = abs(speed_mps[1:] - speed_mps[:-1]) > 1e-9 * speed_mps[1:]
+    fresh[1:] = abs(speed_mps[1:] - speed_mps[:-1]) > _SAME_SPEED_SHARE * speed_mps[1:]
     if len(line.edges_m) > 2:
         fresh[1:] |= np.diff(line.leg_index(from_m)) > 0
     first = fresh.nonzero()[0]
@@ -102,7 +108,7 @@ def stepped(line: Line, timing: Timing, *, mix: bool = True) -> SpeedProfile:
     legs = line.legs_from(at_m[:-1])
     lengths_m = at_m[1:] - at_m[:-1]
     # Rounding can take a very short step's speed far out of its limits.
-    speed_mps = ratio(lengths_m, spent_s).clip(legs.low_mps * (lengths_m > 0), legs.high_mps)
+    speed_mps = ratio(lengths_m, spent_s).clip(np.where(lengths_m > 0, legs.low_mps, 0.0), legs.high_mps)
     return SpeedProfile(clock_s.repeat(2)[1:-1], at_m.repeat(2)[1:-1], speed_mps.repeat(2))
 
 
@@ -110,18 +116,18 @@ def steady(line: Line, speed_mps: Floats) -> SpeedProfile:
     """The profile for every leg at its own speed."""
     if len(line.edges_m) > 2 or line.holds_s:
         return stepped(line, at_speed(line, speed_mps), mix=False)
-    return SpeedProfile(
-        line.start_s + (line.edges_m - line.start_m) / speed_mps, line.edges_m, speed_mps.repeat(2)
-    )
+    t_s = line.start_s + (line.edges_m - line.start_m) / speed_mps
+    return SpeedProfile(t_s, line.edges_m, speed_mps.repeat(2))
 
 
 def _mixed(line: Line, timing: Timing) -> Timing:
+    """A cell whose mean speed lies where the curve is not convex is split in two: slow, then fast."""
     legs = line.legs_from(timing.points_m[:-1])
     lengths_m = np.diff(timing.points_m)
     spent_s = timing.spent_s
     width_mps = np.broadcast_to(legs.mix_high_mps - legs.mix_low_mps, spent_s.shape)
     slow_s = ratio(legs.mix_high_mps * spent_s - lengths_m, width_mps)
-    split = np.flatnonzero((slow_s > 1e-6) & (slow_s < spent_s - 1e-6))
+    split = np.flatnonzero((slow_s > _SHORTEST_MIX_S) & (slow_s < spent_s - _SHORTEST_MIX_S))
     middle_m = (timing.points_m[:-1] + slow_s * legs.mix_low_mps)[split]
     rest_s = spent_s.copy()
     rest_s[split] -= slow_s[split]
@@ -130,6 +136,22 @@ def _mixed(line: Line, timing: Timing) -> Timing:
 
 def ramp_watts(legs: Legs, from_mps: Floats, to_mps: Floats) -> Floats:
     """Mean power at constant acceleration."""
+    if not legs.has_wind:
+        return _mean_watts(legs, from_mps, to_mps)
+    # Airspeed has a kink, or nearly, where the ground speed passes the tailwind. So each side of that
+    # is summed apart, in parts that shrink towards it.
+    calmest_mps = np.clip(legs.tail_mps, np.minimum(from_mps, to_mps), np.maximum(from_mps, to_mps))
+    first_share = ratio(abs(calmest_mps - from_mps), abs(to_mps - from_mps))
+    watts = np.zeros(len(from_mps))
+    for end_mps, share in ((from_mps, first_share), (to_mps, 1 - first_share)):
+        span_mps = end_mps - calmest_mps
+        for near, far in pairwise(_PARTS):
+            part_w = _mean_watts(legs, calmest_mps + near * span_mps, calmest_mps + far * span_mps)
+            watts += share * (far - near) * part_w
+    return watts
+
+
+def _mean_watts(legs: Legs, from_mps: Floats, to_mps: Floats) -> Floats:
     return _GAUSS_WEIGHT @ legs.watts(from_mps + (to_mps - from_mps) * _GAUSS_AT)
 
 
@@ -144,6 +166,7 @@ def loitering(line: Line, profile: SpeedProfile) -> Flags:
 
 
 def energy_j(line: Line, profile: SpeedProfile) -> float:
+    """The integral of power over the flight. Circles are flown at the speed of least power."""
     spent_s = profile.t_s[1:] - profile.t_s[:-1]
     circling = loitering(line, profile)
     steps = ((spent_s > 0) & ~circling).nonzero()[0]
@@ -153,7 +176,6 @@ def energy_j(line: Line, profile: SpeedProfile) -> float:
     watts = legs.watts(from_mps) if (from_mps == to_mps).all() else ramp_watts(legs, from_mps, to_mps)
     total_j = float((spent_s[steps] * watts).sum())
     if circling.any():
-        total_j += float(spent_s[circling].sum()) * line.aircraft.power.watts(
-            loiter_airspeed_mps(line.aircraft)
-        )
+        loiter_w = line.aircraft.power.watts(loiter_airspeed_mps(line.aircraft))
+        total_j += float(spent_s[circling].sum()) * loiter_w
     return total_j

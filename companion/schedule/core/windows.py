@@ -1,4 +1,7 @@
-"""Nodes as columns, and where and when a flight passes through their ranges."""
+"""Nodes as columns of windows, and where and when a flight passes through them.
+
+A window is one stretch of one node, with the work that is to be done in it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,18 +15,18 @@ from companion.model.node import Node
 from companion.schedule.core.line import Line
 from companion.schedule.core.profile import SpeedProfile
 
-_MIN_SHARE_S = 2e-7
+_MIN_SHARE_S = 2e-7  # less is the solver's rounding
 
 
 class Passes(NamedTuple):
-    """When the aircraft enters and leaves each row's stretch."""
+    """When the aircraft enters and leaves each window."""
 
     enter_s: Floats
     leave_s: Floats
 
 
 class Windows(NamedTuple):
-    """Columns with a row for each stretch of each node. A node's rows are in route order."""
+    """Columns with a row for each window. A node's rows are in route order."""
 
     node: Ints
     start_m: Floats
@@ -57,7 +60,7 @@ class Windows(NamedTuple):
         return self._replace(transfer_s=shares_s)
 
     def used(self) -> "Windows":
-        """Without the rows that have no share of their node's transfer."""
+        """Without the windows that have no share of their node's transfer."""
         return self.take((self.transfer_s > 0) | (self.whole_s() == 0))
 
     def is_last(self) -> Flags:
@@ -72,11 +75,11 @@ class Windows(NamedTuple):
 
     def due_s(self, passes: Passes) -> Floats:
         """When each row's last byte is needed. Serving by this is feasible whenever any order is."""
-        return np.minimum(passes.leave_s, self.deadline_s) - self.compute_s * self.is_last()
+        return np.minimum(passes.leave_s, self.deadline_s) - np.where(self.is_last(), self.compute_s, 0.0)
 
 
 class Cut(NamedTuple):
-    """A line in cells, and the points at which each row's stretch is entered and left."""
+    """A line in cells, and the indices of the points at which each window is entered and left."""
 
     points_m: Floats
     enter: Ints
@@ -94,9 +97,9 @@ def cut(line: Line, windows: Windows) -> Cut:
     else:
         rests_m = {*start_m}.intersection(end_m)
     points_m = line.points_m(start_m + end_m, rests_m)
-    return Cut(
-        points_m, points_m.searchsorted(windows.start_m), points_m.searchsorted(windows.end_m, "right") - 1
-    )
+    enter = points_m.searchsorted(windows.start_m)
+    leave = points_m.searchsorted(windows.end_m, "right") - 1
+    return Cut(points_m, enter, leave)
 
 
 def windows_of(nodes: Sequence[Node]) -> Windows:
@@ -109,7 +112,7 @@ def windows_of(nodes: Sequence[Node]) -> Windows:
     deadline_s = np.array([math.inf if node.deadline_s is None else node.deadline_s for node in nodes], float)
     if len(stretches) > len(nodes):
         index = index.repeat([len(node.stretches) for node in nodes])
-        transfer_s = transfer_s[index] * (np.diff(index, prepend=-1) > 0)
+        transfer_s = np.where(np.diff(index, prepend=-1) > 0, transfer_s[index], 0.0)
         compute_s = compute_s[index]
         deadline_s = deadline_s[index]
     return Windows(index, ends_m[::2], ends_m[1::2], transfer_s, compute_s, deadline_s)

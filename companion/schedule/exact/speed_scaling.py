@@ -1,7 +1,13 @@
 """The optimum for ranges that nest: speed scaling (Yao, Demers and Shenker 1995), by halving.
 
-Flown at its mean pace, a group of overlapping ranges has some stretches that overflow. Those must be flown
-slower and the rest faster, so the group falls into two independent problems. All groups halve at once.
+With the pace p(x) in seconds a metre:
+
+    minimise    ∫ p P(1/p) dx
+    subject to  ∫ p dx over [a, b] ≥ Σ transfer_i over the ranges inside [a, b], for every a and b
+
+This is their problem of a processor's speed, with metres for time and pace for speed; a transfer is their
+"job". Flown at its mean pace, a group of overlapping ranges has some stretches that overflow. Those must be
+flown slower and the rest faster, so the group falls into two independent problems. All groups halve at once.
 """
 
 from bisect import bisect_left
@@ -11,6 +17,9 @@ import numpy as np
 from companion.model.arrays import Flags, Floats, Ints
 from companion.schedule.core.profile import Timing
 from companion.schedule.exact.taut_string import cross_rooms
+
+_NOISE_S = 1e-10
+_ROUNDING = 2e-15  # of the whole flight's time
 
 
 def least_energy(
@@ -50,19 +59,21 @@ def _paces(lengths_m: Floats, first: Ints, stop: Ints, work_s: Floats, min_pace:
         mean = np.bincount(group[first], work_s, group[-1] + 1) / np.bincount(group, length_m)
         pace[cells] = offered = np.maximum(mean, min_pace)[group]
         offered_s = offered * length_m
-        until_s = np.add.accumulate(offered_s + opens)  # a second between groups keeps them apart
+        until_s = np.add.accumulate(
+            np.where(opens, offered_s + 1, offered_s)
+        )  # a second between groups keeps them apart
         if (dense := _overflowing(until_s - offered_s, until_s, first, stop, work_s)) is None:
             break
         share = np.bincount(group, dense)
         unsettled = ((share > 0) & (share < np.bincount(group)))[group]
         slow = (unsettled & dense).nonzero()[0]
-        fast = (unsettled > dense).nonzero()[0]
+        fast = (unsettled & ~dense).nonzero()[0]
         pace[cells[fast]] = min_pace
         # The slow cells go first, with the jobs that lie wholly in them.
         slow_first = slow.searchsorted(first)
         slow_stop = slow.searchsorted(stop)
         inside = slow_stop - slow_first == stop - first
-        outside = unsettled[first] > inside
+        outside = unsettled[first] & ~inside
         cells = cells[np.concatenate([slow, fast])]
         first = np.concatenate([slow_first[inside], fast.searchsorted(first[outside]) + len(slow)])
         stop = np.concatenate([slow_stop[inside], fast.searchsorted(stop[outside]) + len(slow)])
@@ -77,7 +88,7 @@ def _covered(first: Ints, stop: Ints, count: int) -> Ints:
 
 def _overflowing(from_s: Floats, until_s: Floats, first: Ints, stop: Ints, work_s: Floats) -> Flags | None:
     """The cells of every busy period that ends with work left, when the earliest end is served first."""
-    noise_s = 1e-10 + 2e-15 * float(until_s[-1])
+    noise_s = _NOISE_S + _ROUNDING * float(until_s[-1])
     starts = [-1.0]
     ends = [-1.0]
     start_cells = [0]

@@ -1,4 +1,10 @@
-"""The taut string through a corridor: the core of Looking before Crossing and of Offspeeding."""
+"""The taut string through a corridor: the core of Looking before Crossing and of Offspeeding.
+
+Draw position against the radio's clock. Node i is a room, as long as its transfer and as wide as its range.
+Where two rooms meet, their overlap is a door. A flight that serves the nodes in order is a line through every
+door, and its slope is the speed. For any convex power curve P, the line that minimises Σ t·P(L/t) is the
+shortest one: a string pulled taut, which bends only at the jambs. docs/scheduling.md has a picture.
+"""
 
 import math
 
@@ -9,6 +15,8 @@ from companion.schedule.core.profile import Timing
 
 _WINDOW = 8192  # doors solved at once: keeps the work linear and in the cache
 _FEW = 128  # doors: up to here a plain loop costs less than numpy's calls
+_NO_RUN = 1e-300  # rounding can put two doors in one place
+_ROUNDING = 4e-16  # two units in the last place
 
 
 def taut_string(at: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -40,7 +48,7 @@ def taut_string(at: Floats, lower: Floats, upper: Floats) -> Floats:
 
 
 def _funnel(at: list[float], lower: list[float], upper: list[float]) -> tuple[list[float], list[float]]:
-    """Where the string bends, and its height there.
+    """Where the string bends, and its height there, by the funnel algorithm.
 
     The view narrows door by door, as in the paper. When it closes, the string bends at the jamb that hid the
     door, and the look starts again from there.
@@ -56,7 +64,7 @@ def _funnel(at: list[float], lower: list[float], upper: list[float]) -> tuple[li
         ceiling = math.inf
         low_door = high_door = here
         for door in range(here + 1, len(at)):
-            run = at[door] - x or 1e-300  # rounding can put two doors in one place
+            run = at[door] - x or _NO_RUN
             low = (lower[door] - y) / run
             high = (upper[door] - y) / run
             if low > ceiling:
@@ -87,12 +95,12 @@ def _bends(at: Floats, start: float, lower: Floats, upper: Floats) -> tuple[Ints
     The jamb that stands farthest across a chord is on the string. Each round splits every chord there.
     """
     height = lower.copy()
-    side = (lower >= upper).astype(float)
+    side = np.where(lower >= upper, 1.0, 0.0)
     height[0] = start
     fixed = side > 0
     fixed[[0, -1]] = True
     doors = np.flatnonzero(~fixed)
-    noise = 4e-16 * max(abs(start), abs(lower[-1]))
+    noise = _ROUNDING * max(abs(start), abs(lower[-1]))
     while len(doors):
         bends = np.flatnonzero(fixed)
         chord = np.interp(at[doors], at[bends], height[bends])
@@ -134,13 +142,16 @@ def room_crossings_m(start_m: Floats, end_m: Floats, transfer_s: Floats) -> tupl
     if not count:
         return start_m, end_m
     # With the gaps between ranges cut out, a gap is a door without width.
-    cut_m, clock_s, lower, upper = np.zeros(count), np.zeros(count + 1), *np.empty((2, count + 1))
+    cut_m = np.zeros(count)
+    clock_s = np.zeros(count + 1)
+    lower, upper = np.empty((2, count + 1))
     np.subtract(start_m[1:], end_m[:-1], out=cut_m[1:])
     np.cumsum(np.maximum(cut_m, 0.0, out=cut_m), out=cut_m)
     np.cumsum(transfer_s, out=clock_s[1:])
     np.subtract(start_m, cut_m, out=lower[:-1])
     np.subtract(end_m, cut_m, out=upper[1:])
-    upper[0], lower[-1] = lower[0], upper[-1]
+    upper[0] = lower[0]
+    lower[-1] = upper[-1]
     np.copyto(lower[1:-1], upper[1:-1], where=start_m[1:] >= end_m[:-1])
     door_m = taut_string(clock_s, lower, upper)
     from_m = np.add(door_m[:-1], cut_m, out=lower[:-1])

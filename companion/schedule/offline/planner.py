@@ -19,11 +19,14 @@ from companion.schedule.sequencing.admission import (
 
 _DOUBTFUL = 3  # where a node has several stretches, the feasibility test may be wrong about a few
 _READMISSIONS = 8
+_QUICK_SECOND_CHANCES = 32
+_FULL_SECOND_CHANCES = 4  # each costs a search
 _PATIENT_NODES = 150  # over all trials; after that, a trial has one order of slots
 _NOISE = 0.01  # of the worst miss: a failed search stops early, and leaves others slightly missed too
 
 
 def plan_offline(line: Line, nodes: Sequence[Node]) -> Candidate:
+    """The best flight found. Every node must have a stretch on the line."""
     if line.aircraft.max_accel_mps2:
         nodes = snapped(line, nodes)
     trials = _Trials(line)
@@ -73,11 +76,11 @@ def _admitted(line: Line, nodes: list[Node], trials: _Trials) -> tuple[list[Node
     """The nodes that pass the feasibility test, and those that a flight was found for."""
     quick = partial(feasibility_test, line)
     top_mps = line.aircraft.max_speed_mps
-    likely = Admission(quick, top_mps, second_chances=32, drop_largest_first=True).of(nodes)
+    likely = Admission(quick, top_mps, _QUICK_SECOND_CHANCES, drop_largest_first=True).of(nodes)
     doubtful = any(len(node.stretches) > 1 for node in nodes)
     if doubtful and 0 < len(nodes) - len(likely) <= _DOUBTFUL and not trials.misses(nodes):
         return nodes, nodes
-    served = Admission(trials.misses, top_mps, second_chances=4).of(likely)
+    served = Admission(trials.misses, top_mps, _FULL_SECOND_CHANCES).of(likely)
     if len(served) < len(likely):  # those who left may have made room
         passed = {node.id for node in likely}
         crowded = sorted((n for n in nodes if n.id not in passed), key=lambda n: (-n.priority, n.transfer_s))

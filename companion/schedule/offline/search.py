@@ -1,4 +1,4 @@
-"""The search among orders of radio slots, for nodes that are all to be served."""
+"""A local search among orders of radio slots, for nodes that are all to be served."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from itertools import chain, islice
@@ -24,9 +24,16 @@ from companion.schedule.sequencing.stretch_choice import stretch_assignments
 _DESCENTS = 6  # orders to take from the best flight so far
 _SWAP_ROWS = 400  # rows solved in all, in trying one swap after another
 _MAX_SWAPS = 24
+_RAMPED_COST = 4  # of a solve with ramps, in solves without
+_PRECISION = 2e-9  # of the flight's time
+_RAMPED_PRECISION = 1e-6
+_CLEARLY_LESS_MISSED = 0.05
+_CLEARLY_LESS_ENERGY = 1e-6
 
 
 class _Found(NamedTuple):
+    """A candidate, the share of its transfer that each window got, and the seconds missed in all."""
+
     candidate: Candidate
     shares: Windows
     missed_s: float
@@ -37,8 +44,8 @@ class _Found(NamedTuple):
 
     def beats(self, other: "_Found", clearly: bool = False) -> bool:
         if self.missed_s or other.missed_s:
-            return self.missed_s < other.missed_s * (1 - 0.05 * clearly)
-        return self.energy_j < other.energy_j * (1 - 1e-6 * clearly)
+            return self.missed_s < other.missed_s * (1 - _CLEARLY_LESS_MISSED if clearly else 1)
+        return self.energy_j < other.energy_j * (1 - _CLEARLY_LESS_ENERGY if clearly else 1)
 
 
 class Search:
@@ -50,7 +57,7 @@ class Search:
         self._nodes = nodes
         self._like = like
         self._ramped = bool(line.aircraft.max_accel_mps2)
-        self._precision = 1e-6 if self._ramped else 2e-9
+        self._precision = _RAMPED_PRECISION if self._ramped else _PRECISION
         self._is_settled = False
         self._candidates = (
             found
@@ -68,6 +75,7 @@ class Search:
         return self._best.candidate
 
     def best(self) -> Candidate:
+        """The best flight of the whole search."""
         for found in self._candidates if not self._is_settled else ():
             self._keep(found)
         return self._best.candidate
@@ -110,7 +118,9 @@ class Search:
                 cautious_profile(line, windows, relaxed_optimum(line, padded)), spread(windows)
             )
         else:
-            swaps = min(_SWAP_ROWS // max(len(windows.node), 1), _MAX_SWAPS) // (4 if self._ramped else 1)
+            swaps = min(_SWAP_ROWS // max(len(windows.node), 1), _MAX_SWAPS)
+            if self._ramped:
+                swaps //= _RAMPED_COST
             yield from _descent(
                 best, lambda at: solved(orders_near(line, at.shares, at.candidate.profile)), swaps
             )

@@ -22,6 +22,8 @@ _NOISE_S = 1e-9
 
 
 class Corridor:
+    """When the aircraft may pass each point, for the slots to fall in range and on time."""
+
     def __init__(self, line: Line, windows: Windows, slots: Slots) -> None:
         cells = cut(line, windows)
         self._line = line
@@ -41,7 +43,7 @@ class Corridor:
         final = np.zeros(len(windows.node), np.intp)
         np.maximum.at(final, node, slot)
         is_final = final[node] == slot
-        self._job_s = windows.compute_s[slots.row] * is_final
+        self._job_s = np.where(is_final, windows.compute_s[slots.row], 0.0)
         self._deadline_s = np.where(is_final, windows.deadline_s[slots.row] - line.start_s, math.inf)
         self._latest_s = self._before(np.full(len(cells.points_m), math.inf))
 
@@ -113,7 +115,7 @@ class Corridor:
         spare_s = self._latest_s[1:] - choices_s.cumsum(axis=1)
         done = 0
         while len(spare_s) > 1 and done < len(spent_s):
-            hurries = (spare_s[:-1] < 0).sum(axis=0)
+            hurries = np.count_nonzero(spare_s[:-1] < 0, axis=0)
             hurry = hurries.max()
             cells = len(hurries) - hurries[::-1].argmax()
             spent_s[done : done + cells] = choices_s[hurry, done : done + cells]

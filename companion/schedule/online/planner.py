@@ -1,4 +1,8 @@
-"""The default scheduler on board: a few orders of slots, none of them optimised, so its work is bounded."""
+"""The default scheduler on board: a heuristic whose work is bounded.
+
+It runs no optimiser. It tries a few orders of slots, flies each by a taut string (corridor.py), and takes the
+first that serves all.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -19,11 +23,13 @@ from companion.schedule.sequencing.loiters import with_loiters
 from companion.schedule.sequencing.orders import relaxed_optimum, spread
 from companion.schedule.sequencing.stretch_choice import stretch_assignments
 
+# These bound the work, and were tuned on benchmarks/schedule.py.
 _FIRST_GRACE = 0.25  # of a node's mean time
 _GRACES = 5
 _BALANCINGS = 8
 _REORDERINGS = 4
 _MIN_SHARE = 0.02  # of a node's transfer, for a stretch to be used at all
+_SHORTEST_M = 1e-3
 
 
 def plan_online(line: Line, nodes: Sequence[Node]) -> Candidate:
@@ -51,6 +57,7 @@ def _serving(line: Line, nodes: Sequence[Node]) -> Candidate:
 
 
 def _candidates(line: Line, nodes: Sequence[Node]) -> Iterator[Candidate]:
+    """The likeliest to be cheap first, and the likeliest to serve all last."""
     for windows in stretch_assignments(line, nodes):
         shared = windows if len(windows.node) == len(nodes) else _balanced(line, windows).used()
         relaxed = relaxed_optimum(line, shared)
@@ -117,7 +124,7 @@ def _balanced(line: Line, windows: Windows) -> Windows:
     """Each transfer shared among its stretches, with less where others already slow the aircraft."""
     shares_s = spread(windows).transfer_s
     whole_s = windows.whole_s()
-    lengths_m = np.maximum(windows.end_m - windows.start_m, 1e-3)
+    lengths_m = np.maximum(windows.end_m - windows.start_m, _SHORTEST_M)
     common_m = np.minimum.outer(windows.end_m, windows.end_m) - np.maximum.outer(
         windows.start_m, windows.start_m
     )
@@ -127,4 +134,4 @@ def _balanced(line: Line, windows: Windows) -> Windows:
         weights = shares_s / np.maximum(crowding @ shares_s, 1 / line.legs.best_mps[0])
         shares = ratio(weights, sums(windows.node, weights)[windows.node])
         shares_s = whole_s * shares
-    return windows.with_shares(shares_s * (shares >= _MIN_SHARE))
+    return windows.with_shares(np.where(shares >= _MIN_SHARE, shares_s, 0.0))

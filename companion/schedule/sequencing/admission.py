@@ -42,6 +42,7 @@ class Admission:
         return self._extended([], [list(same) for _, same in groupby(ranked, key=lambda node: node.priority)])
 
     def _extended(self, kept: list[Node], classes: list[list[Node]]) -> list[Node]:
+        """`kept`, and what fits beside it of these classes of equal priority, the highest first."""
         batch = [node for members in classes for node in members]
         if not (misses := self.trial(kept + batch)):
             return kept + batch
@@ -54,6 +55,7 @@ class Admission:
         return kept + chosen
 
     def _thinned(self, kept: list[Node], batch: list[Node], misses: Misses, largest: bool) -> list[Node]:
+        """Drops nodes of the batch until the trial passes, then tries the smallest of them again."""
         left = {node.id: node for node in batch}
         strikes = Counter[str]()
         while misses and left:
@@ -107,7 +109,7 @@ def feasibility_test(line: Line, nodes: Sequence[Node]) -> Misses:
             return {}
         for channel in full_speed_schedules(line, windows):
             tried.append({nodes[windows.node[row]].id: by_s for row, by_s in channel.late_s.items()})
-            if len(tried[-1]) <= is_exact:  # no other can miss fewer
+            if len(tried[-1]) <= (1 if is_exact else 0):  # no other can miss fewer
                 return tried[-1]
     return min(tried, key=len)
 
@@ -116,7 +118,9 @@ def left_out(
     possible: Sequence[Node], likely: Sequence[Node], served: Sequence[Node], reasons: dict[str, str]
 ) -> list[Unserved]:
     """Each node that is not served: infeasible alone, failed by the feasibility test, or by a full search."""
-    reasons = {node.id: _CROWDED_OUT for node in possible} | {n.id: _OUT_OF_LIMITS for n in likely} | reasons
+    crowded_out = {node.id: _CROWDED_OUT for node in possible}
+    out_of_limits = {node.id: _OUT_OF_LIMITS for node in likely}
+    reasons = crowded_out | out_of_limits | reasons
     names = {node.id for node in served}
     return [Unserved(name, reason) for name, reason in reasons.items() if name not in names]
 

@@ -1,4 +1,4 @@
-"""The fastest and the slowest flight, and whether deadlines can be met at all."""
+"""The fastest and the slowest flight, and from them the earliest and latest times that deadlines allow."""
 
 import math
 from bisect import bisect_left
@@ -21,6 +21,7 @@ _END = itemgetter(1)
 
 @lru_cache(maxsize=4)
 def fastest(line: Line) -> SpeedProfile:
+    """Top speed all the way, within the acceleration limit."""
     if not line.aircraft.max_accel_mps2:
         return steady(line, line.legs.high_mps)
     timing = at_speed(line, line.legs.high_mps)
@@ -30,7 +31,7 @@ def fastest(line: Line) -> SpeedProfile:
 
 @lru_cache(maxsize=4)
 def slowest(line: Line) -> SpeedProfile:
-    """For an aircraft that cannot stop."""
+    """The least speed all the way, for an aircraft that cannot stop."""
     return steady(line, line.legs.low_mps)
 
 
@@ -53,7 +54,10 @@ def full_speed_schedules(line: Line, windows: Windows) -> Iterator[ChannelSchedu
 
 
 def backward_pass(windows: Windows, full_speed: Passes) -> LatestTimes:
-    """Seen backwards in time a deadline is a release, and serving the farthest start first is best."""
+    """The latest times, by a pass from the route's end to its start.
+
+    Seen backwards in time a deadline is a release, and serving the farthest start first is best.
+    """
     behind_m = -windows.start_m
     by_start = behind_m.argsort(kind="stable")
     sorted_m = behind_m[by_start]

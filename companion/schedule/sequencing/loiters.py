@@ -33,6 +33,7 @@ def with_loiters(line: Line, nodes: Sequence[Node]) -> tuple[Line, dict[str, flo
 
 
 def _loiters_s(line: Line, windows: Windows, channel: ChannelSchedule) -> dict[float, float]:
+    """By position, the time in whole laps that the short windows ask for."""
     radius_m = line.aircraft.turn_radius_m
     if radius_m is None:
         return {}
@@ -42,7 +43,7 @@ def _loiters_s(line: Line, windows: Windows, channel: ChannelSchedule) -> dict[f
     latest_m = -math.inf
     for row, short_s in channel.short_s.items():
         if lengths_m[row] < 2 * radius_m:
-            row = int(np.argmax(lengths_m * (windows.node == windows.node[row])))
+            row = int(np.argmax(np.where(windows.node == windows.node[row], lengths_m, 0.0)))
         # A loiter just added inside this range may already be enough; the next round tells.
         if lengths_m[row] >= 2 * radius_m and not windows.start_m[row] <= latest_m <= windows.end_m[row]:
             latest_m = float(windows.start_m[row] + windows.end_m[row]) / 2

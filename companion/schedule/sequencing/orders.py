@@ -14,17 +14,25 @@ from companion.schedule.core.windows import Windows
 from companion.schedule.exact.speed_scaling import least_energy
 from companion.schedule.sequencing.feasibility import full_speed_schedules, slowest
 
+# The order that leaves every choice open is used up to this length.
+_SLOTS_A_WINDOW = 3
+_SPARE_SLOTS = 1000
+_POINT_WEIGHT_M = 1e-9  # so that stretches without length get a share
+_NUDGE_S = 1e-7  # moves one finish just past another
+
 
 class Order(NamedTuple):
+    """Which window has each slot. A window may have several, and a slot may turn out empty."""
+
     rows: tuple[int, ...]  # of each slot
     lasts_s: list[float]  # a first guess
 
 
-_SPARE_SLOTS = 1000  # beyond three a row, for the order that leaves every choice open
-
-
 def relaxed_optimum(line: Line, windows: Windows) -> SpeedProfile:
-    """The optimum without jobs and deadlines. It is exact for one stretch a node on a uniform line."""
+    """The optimum of the relaxed problem, which has no jobs, deadlines or acceleration limit.
+
+    It is exact for one stretch a node on a uniform line, and otherwise a first guess.
+    """
     span_m = (line.start_m, line.end_m)
     best_mps = float(line.legs.best_mps.mean())
     timing = least_energy(windows.start_m, windows.end_m, windows.transfer_s, span_m, best_mps)
@@ -35,7 +43,7 @@ def relaxed_optimum(line: Line, windows: Windows) -> SpeedProfile:
 
 def spread(windows: Windows) -> Windows:
     """Each transfer shared among its stretches by their length."""
-    weights = windows.end_m - windows.start_m + 1e-9
+    weights = windows.end_m - windows.start_m + _POINT_WEIGHT_M
     shares = ratio(weights, sums(windows.node, weights)[windows.node])
     return windows._replace(transfer_s=windows.whole_s() * shares)
 
@@ -80,7 +88,7 @@ def orders_near(line: Line, shared: Windows, profile: SpeedProfile) -> Iterator[
         for k in np.flatnonzero(meet & more_urgent).tolist():
             for moved, other, side in ((k + gap, k, -1), (k, k + gap, 1)):
                 rank = finish_s.copy()
-                rank[by_finish[moved]] = rank[by_finish[other]] + side * 1e-7
+                rank[by_finish[moved]] = rank[by_finish[other]] + side * _NUDGE_S
                 yield _opened(shared, channel, rank)
 
 
@@ -115,7 +123,7 @@ def _opened(windows: Windows, channel: ChannelSchedule, rank: Floats) -> Order:
         place = bisect_right(ranked, ranks[row], key=ranks.__getitem__)
         ranked[place:] = [row, *(other for other in ranked[place:] if end_m[other] >= start_m[row])]
         order += ranked[place:]
-        if len(order) > 3 * len(end_m) + _SPARE_SLOTS:
+        if len(order) > _SLOTS_A_WINDOW * len(end_m) + _SPARE_SLOTS:
             return Order(tuple(slots), lasts_s)
     guess_s = [0.0] * len(order)
     taken = 0

@@ -1,4 +1,4 @@
-"""Which of a node's stretches to use."""
+"""Which of a node's stretches to use, where the route passes it more than once."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ from companion.schedule.core.windows import Windows, windows_of
 from companion.schedule.sequencing.feasibility import fastest, slowest
 
 _POSTPONEMENTS = 6
-_LAST_BYTES_S = 0.05
+_LAST_BYTES_S = 0.05  # left for a later stretch, so that the job can run there
 
 
 def stretch_assignments(line: Line, nodes: Sequence[Node]) -> Iterator[Windows]:
@@ -34,12 +34,13 @@ def stretch_assignments(line: Line, nodes: Sequence[Node]) -> Iterator[Windows]:
 
 
 def _on_useful_stretches(line: Line, full_speed: SpeedProfile, node: Node) -> Node:
+    """Without stretches that are past its deadline, have no length, or come last and cannot hold its job."""
     stretches = list(node.stretches)
     if len(stretches) == 1:
         return node
     if node.deadline_s is not None:
         in_time = full_speed.arrival_s(np.array(stretches)[:, 0]) + node.compute_s < node.deadline_s
-        del stretches[max(int(in_time.sum()), 1) :]
+        del stretches[max(int(np.count_nonzero(in_time)), 1) :]
     stretches = [(a, b) for a, b in stretches if b > a] or stretches[:1]
     job_m = min(node.compute_s * float(line.legs.best_mps.mean()), max(b - a for a, b in stretches))
     while stretches[-1][1] - stretches[-1][0] < job_m:
@@ -79,4 +80,5 @@ def _moves_s(windows: Windows, channel: ChannelSchedule) -> Floats:
     sends = np.isin(np.arange(len(windows.node)), channel.slots.row)
     in_the_way = (begun > ended) & sends & ~needy
     # A row that is short but not last finished its data, and had no room for the job.
-    return np.where(in_the_way, windows.whole_s(), _LAST_BYTES_S * is_short) * can_wait
+    moves_s = np.where(in_the_way, windows.whole_s(), np.where(is_short, _LAST_BYTES_S, 0.0))
+    return np.where(can_wait, moves_s, 0.0)
