@@ -101,8 +101,10 @@ class NodeColumns:
         if choice and choice.factor:
             return f"units of {choice.factor:g}", choice.factor
         quantity = vocabulary.QUANTITIES.get(name)
-        if quantity is None or fold(header) in map(fold, (name, *self.fields[name])):
+        if fold(header) in map(fold, (name, *self.fields[name])) or (choice and quantity is None):
             return "", 1.0
+        if quantity is None:
+            raise ValueError(f"the unit of {header!r} is not known; convert it and call it {name}")
         for reading in _readings(header):
             try:
                 if factor := unit_factor(reading.unit, quantity):
@@ -159,6 +161,8 @@ def _rank(
         return None  # a column "Radio" may as well hold "LoRa" or a serial number
     if readings[0].name in keys:
         return 0, keys.index(readings[0].name)
+    if name not in vocabulary.NODE_NAMES and name not in _ANGLE_NAMES:  # such a field has one unit only
+        return (3, 0) if any(reading.name in keys for reading in readings) else None
     if name not in vocabulary.QUANTITIES and name not in _ANGLE_NAMES:
         return None
     for reading in readings:

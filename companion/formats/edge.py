@@ -27,7 +27,8 @@ from companion.schedule.validate import check_aircraft
 MAX_HOVER_NODES = 10_000
 MAX_OFFLOAD_NODES = 40
 MAX_OFFLOAD_SIZE = 20_000  # nodes × segments
-MIN_SEGMENTS, MAX_SEGMENTS = 10, 2000
+MIN_SEGMENTS = 10
+MAX_SEGMENTS = 2000
 MAX_REACH_M = 100_000.0  # from the start: the field is taken to be flat
 
 _Amount = Annotated[float, Meta(ge=1e-6, le=1e15)]
@@ -139,7 +140,8 @@ def _read(
 ) -> tuple[_Scenario, EdgeScenario[Any]]:
     """The file, and a scenario whose `problem` holds the arguments that both problems take."""
     file = load_scenario(path, _Scenario, "field")
-    field, nodes = file.field, _nodes(file, path)
+    field = file.field
+    nodes = _nodes(file, path)
     if not 0 < len(nodes) <= most:
         cure = "split the field" if nodes else "add some"
         raise InputError(f"{path}: has {len(nodes)} nodes, and this planner takes 1 to {most}; {cure}")
@@ -173,7 +175,8 @@ def _nodes(file: _Scenario, path: Path) -> list[_Node]:
 
 
 def _entry(node: _Node, field: FieldSection, path: Path) -> dict[str, Any]:
-    place, entry = f"{path}: node {node.id!r}", _given(node)
+    place = f"{path}: node {node.id!r}"
+    entry = _given(node)
     position = entry.keys() & {"x_m", "y_m", "lat", "lon"}
     if position == {"lat", "lon"}:
         if field.lat_lon is None:

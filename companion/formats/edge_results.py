@@ -43,7 +43,8 @@ def hover_timetable(plan: HoverPlan) -> str:
 
 
 def offload_document(plan: "OffloadPlan") -> dict[str, Any]:
-    problem, solution = plan.problem, plan.solution
+    problem = plan.problem
+    solution = plan.solution
     computing_j = physics.computing_j(problem, solution)
     return {
         "version": VERSION,

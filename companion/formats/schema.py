@@ -93,7 +93,8 @@ def convert(data: Any, kind: type[T], source: str) -> T:
 def _explain(message: str, data: Any, kind: type[Any]) -> str:
     cause, _, place = message.partition(" - at `$")
     place = place.rstrip("`").lstrip(".")
-    value, owner = data, ""
+    value = data
+    owner = ""
     for key, index in re.findall(r"(\w+)|\[(\d+)\]", place):
         if isinstance(value, dict | list) and (key in value if key else int(index) < len(value)):
             value = value[key or int(index)]

@@ -20,7 +20,8 @@ _MOST_NAMES = 40
 
 def draw_offload(plan: "OffloadPlan", front: Sequence["OffloadPlan"], file_format: str) -> bytes:
     """The path, the speed, who sends and is computed when, and the Pareto front or else the convergence."""
-    problem, solution = plan.problem, plan.solution
+    problem = plan.problem
+    solution = plan.solution
     figure = Figure(figsize=(13, 8), layout="constrained")
     axes = figure.subplot_mosaic("ms;mr;mc;pc")
     axes["m"].plot(*solution.state_at(np.linspace(0, plan.duration_s, 2000))[0].T, color="0.6", lw=1)
@@ -75,7 +76,8 @@ def draw_hover(problem: HoverProblem, plan: HoverPlan, file_format: str) -> byte
         )
     _frame(field, problem.start_m, problem.end_m, f"{len(served)} nodes from {len(plan.stops)} points")
     times_s = np.reshape([np.add(service[1:6], stop.arrive_s) for stop, service in served], (-1, 5))
-    rows, width = np.arange(len(served)), float(np.clip(300 / max(len(served), 1), 1, 12))
+    rows = np.arange(len(served))
+    width = float(np.clip(300 / max(len(served), 1), 1, 12))
     for column, label, colour in ((0, "charging", "C1"), (1, "upload", "k"), (3, "computing", "C0")):
         gantt.hlines(rows, *times_s[:, column : column + 2].T, colour, lw=width, label=label)
     gantt.plot(times_s[:, 1], rows, "|", color="k", ms=width)  # an upload is often too short to see

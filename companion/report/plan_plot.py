@@ -37,7 +37,8 @@ def _draw_rooms(axes: Axes, scenario: Scenario, plan: Plan, motion: SpeedProfile
     """A room is as long as a node's turn on the radio, and as wide as its range."""
     nodes = {node.id: node for node in scenario.nodes}
     middles_m = motion.position_at(np.array([(slot.start_s + slot.end_s) / 2 for slot in plan.slots]))
-    rooms, last = [], {}
+    rooms = []
+    last = {}
     for (name, start_s, end_s), at_m in zip(plan.slots, middles_m.tolist(), strict=True):
         nearest = min(nodes[name].stretches, key=lambda part: max(part[0] - at_m, at_m - part[1]))
         stretch = _on_route(nearest, scenario)

@@ -20,7 +20,8 @@ _SAMPLES = 2000
 
 def route_map(scenario: Scenario, route: Route, plan: Plan, file_format: str) -> bytes:
     figure = Figure(figsize=(9, 8), layout="constrained")
-    axes, home = figure.subplots(), route.waypoints[0]
+    axes = figure.subplots()
+    home = route.waypoints[0]
     corners = np.array([to_local(home.lat, home.lon, point.lat, point.lon) for point in route.waypoints])
     figure.colorbar(_speed_line(axes, route, corners, plan), label="ground speed (m/s)", shrink=0.7)
     axes.set_title(f"{route.length_m:,.0f} m, {plan.duration_s / 60:.1f} min, {plan.energy_j / 3600:.1f} Wh")
@@ -50,9 +51,11 @@ def _speed_line(axes: Axes, route: Route, corners: np.ndarray, plan: Plan) -> Li
 
 def _draw_nodes(axes: Axes, scenario: Scenario, route: Route, unserved: set[str]) -> None:
     """Each range is drawn as it is at the route's usual height."""
-    home, height_m = route.waypoints[0], float(np.median([point.height_m for point in route.waypoints[1:]]))
+    home = route.waypoints[0]
+    height_m = float(np.median([point.height_m for point in route.waypoints[1:]]))
     for report in scenario.reports.values():
-        site, colour = report.site, "tab:red" if report.id in unserved else "tab:gray"
+        site = report.site
+        colour = "tab:red" if report.id in unserved else "tab:gray"
         centre = to_local(home.lat, home.lon, site.lat, site.lon)
         reach_m = math.sqrt(max(site.radius_m**2 - (height_m - site.height_m) ** 2, 0.0))
         axes.add_patch(Circle(centre, reach_m, color=colour, alpha=0.2, linewidth=0))

@@ -15,7 +15,8 @@ from companion.report.document import Html, join, tag
 
 GRID = 10_000  # units across a plot
 _BUCKETS = 500
-_LETTER_PX, _LINE_PX = 7.4, 14
+_LETTER_PX = 7.4
+_LINE_PX = 14
 _LONGEST_LABEL = 16
 
 Box = tuple[float, float, float, float]  # x from and to, y from and to
@@ -58,18 +59,23 @@ def number_axis(low: float, high: float, title: str, unit: float = 1.0) -> Axis:
 
 class Plot:
     def __init__(self, x: Axis, y: Axis, height_px: int) -> None:
-        self.x, self.y, self._height_px = x, y, height_px
+        self.x = x
+        self.y = y
+        self._height_px = height_px
         self._shapes: list[Html] = []
         self._labels: list[Label] = []
         self._inked = np.empty((0, 2))
 
     def line(self, kind: str, xs: Floats, ys: Floats) -> None:
         """`xs` never falls, and a NaN in `ys` breaks the line."""
-        first, last = np.searchsorted(xs, self.x.low), np.searchsorted(xs, self.x.high, "right")
+        first = np.searchsorted(xs, self.x.low)
+        last = np.searchsorted(xs, self.x.high, "right")
         shown = slice(max(first - 1, 0), last + 1)
-        xs, ys = xs[shown], ys[shown]
+        xs = xs[shown]
+        ys = ys[shown]
         kept = _extremes(ys)
-        across, down = self.x.share(xs[kept]), 1 - self.y.share(ys[kept])
+        across = self.x.share(xs[kept])
+        down = 1 - self.y.share(ys[kept])
         self._shapes.append(tag(f"path.line.{kind}", d=polyline(GRID * across, GRID * down)))
         if kept:
             even = np.linspace(max(across[0], 0), min(across[-1], 1), _BUCKETS)
@@ -88,7 +94,8 @@ class Plot:
 
     def label(self, label: Label) -> None:
         """Its place is given in the units of the axes."""
-        across, up = self.x.share(np.array(label.x)), self.y.share(np.array(label.y))
+        across = self.x.share(np.array(label.x))
+        up = self.y.share(np.array(label.y))
         self._labels.append(label._replace(x=float(across), y=1 - float(up)))
 
     def html(self, description: str) -> Html:
@@ -120,7 +127,8 @@ def percent(share: float) -> str:
 
 
 def polyline(xs: Floats, ys: Floats) -> str:
-    steps, pen = [], "M"
+    steps = []
+    pen = "M"
     for x, y in zip(xs.tolist(), ys.tolist(), strict=True):
         known = math.isfinite(x + y)
         steps.append(f"{pen}{x:.0f} {y:.0f}" if known else "")
@@ -146,14 +154,16 @@ def _few(wanted: Sequence[Label], most: int) -> Sequence[Label]:
 def _placed(wanted: Sequence[Label], lines_px: Floats, width_px: float, height_px: float) -> list[Html]:
     """A label with no free spot is left out."""
     taken: list[Box] = []
-    texts, (xs, ys) = [], lines_px.T
+    texts = []
+    (xs, ys) = lines_px.T
     for text, kind, x, y, spots, _ in wanted:
         text = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
         length_px = _LETTER_PX * sum(1 if char < "\u1100" else 2 for char in text) + 4
         free = []
         for dx, dy, anchor in spots:
             left = x * width_px + dx - length_px * {"start": 0, "middle": 0.5, "end": 1}[anchor]
-            right, bottom = left + length_px, y * height_px + dy + 3
+            right = left + length_px
+            bottom = y * height_px + dy + 3
             top = bottom - _LINE_PX
             inside = left >= 0 and right <= width_px and top >= 0 and bottom <= height_px
             if inside and not any(left < b and a < right and top < d and c < bottom for a, b, c, d in taken):

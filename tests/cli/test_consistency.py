@@ -3,6 +3,7 @@
 import argparse
 import os
 import subprocess
+import sys
 
 import pytest
 
@@ -70,6 +71,23 @@ def test_the_completion_script_is_taken_by_bash(run):
     script = run("completion", "bash")[1]["script"]
     done = subprocess.run(["bash", "-c", f"{script}\ncomplete -p companion"], capture_output=True, text=True)
     assert "-F _python_argcomplete companion" in done.stdout
+
+
+def test_help_needs_no_extra_and_a_missing_one_is_found_before_the_work(examples, tmp_path):
+    script = f"""{WITHOUT_EXTRAS}
+for name in COMMANDS:
+    try:
+        sys.exit(main([name, "--help"]))
+    except SystemExit as end:
+        assert end.code == 0, name
+assert main(["offload", "no-such-file.json"]) == 2
+endless = ["tour", r"{examples / "field.json"}", "--effort", "1e6"]
+assert main([*endless, "--export", r"{tmp_path / "a.png"}"]) == 2
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=40)
+    assert done.returncode == 0, done.stderr
+    assert "needs cvxpy, clarabel" in done.stderr
+    assert "needs matplotlib. In the project's folder, run: pip install '.[ground]'" in done.stderr
 
 
 def test_files_left_by_an_export_with_other_sorties_are_named(write, tmp_path):

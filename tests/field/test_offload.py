@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from scipy.optimize import brentq
 from companion.errors import InputError
 from companion.field.offload import bounds, export, physics, planner, start
 from companion.field.offload.check import check
+from companion.field.offload.descent import Descent
 from companion.field.offload.planner import plan_offload
 from companion.field.offload.problem import OffloadProblem, Task
 from companion.field.offload.study import BASELINES, baseline, pareto_front
@@ -19,6 +21,7 @@ from companion.field.violation import CheckError
 from companion.model.geo import to_local
 from hw.mission import Command
 
+INPUTS = Path(__file__).parents[1] / "inputs" / "planners"
 PROBLEM = OffloadProblem((Task("a", -250, -50, 90e6), Task("b", 250, 0, 90e6)), segments=20)
 
 
@@ -55,7 +58,31 @@ def test_each_objective_wins_its_own_race_and_respects_the_bounds(plans):
 def test_the_papers_alternation_descends_too(plans, objective):
     history = plan_offload(replace(PROBLEM, segments=14), objective, "paper").history
     assert all(after <= before * (1 + 1e-9) for before, after in pairwise(history))
-    assert history[-1] == pytest.approx(plans[objective].history[-1], rel=0.2)
+    # From the straight line it cannot find a loop, so it ends between that line's best and our plan.
+    line = baseline(replace(PROBLEM, segments=14), "straight-line", objective)
+    assert plans[objective].history[-1] < history[-1] < 0.5 * line.history[-1]
+
+
+def test_the_papers_algorithm_starts_from_the_straight_line_alone(monkeypatch):
+    paths = []
+    complete = Descent.complete
+    monkeypatch.setattr(Descent, "complete", lambda *given: paths.append(given[1]) or complete(*given))
+    problem = replace(PROBLEM, tasks=(Task("a", 0, -400, 20e6),), segments=10)
+    assert not plan_offload(problem, "energy", "paper").unserved
+    (path,) = paths
+    assert path.positions_m == pytest.approx(np.linspace(problem.start_m, problem.end_m, 11))
+
+
+def test_a_time_limit_drops_no_node_that_the_quickest_flight_serves(run):
+    code, result = run("offload", INPUTS / "offload-one-limit.json")
+    assert (code, result["unserved"]) == (0, [])
+    assert result["duration_s"] <= 46.6 * (1 + 1e-6)
+
+
+def test_twenty_nodes_get_the_best_plan_so_far_when_the_budget_is_spent(run):
+    code, result = run("offload", INPUTS / "offload-twenty.json", "--time-budget", 0.01)
+    assert (code, len(result["nodes"]), result["unserved"]) == (0, 20, [])
+    assert any("ran out of time" in warning for warning in result["warnings"])
 
 
 def test_energy_is_the_integral_of_the_papers_power(plans):

@@ -96,7 +96,8 @@ def _export(store: Store, files: Sequence[StoredFile], args: argparse.Namespace)
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out}: a file, not a folder; give another path")
     make_folder(args.out)
-    out, summary = args.out.resolve(), _Summary()
+    out = args.out.resolve()
+    summary = _Summary()
     summary.unfinished = [_describe(file) for file in files if not (file.complete or file.pruned)]
     wanted = [file for file in files if not file.pruned and (file.complete or args.partial)]
     for start in range(0, len(wanted), _RECORD_EVERY):
@@ -119,7 +120,8 @@ def _export(store: Store, files: Sequence[StoredFile], args: argparse.Namespace)
 
 
 def _write_files(store: Store, files: Sequence[StoredFile], out: Path, summary: _Summary) -> None:
-    places, folders = {}, set()
+    places = {}
+    folders = set()
     for file in files:
         try:
             placed = export_file(store, file, out)

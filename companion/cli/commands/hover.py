@@ -17,6 +17,7 @@ from companion.field.hover.problem import HoverPlan, HoverProblem
 from companion.formats.edge import read_hover_scenario
 from companion.formats.edge_results import hover_document, hover_timetable
 
+NEEDS = ("scipy",)
 EXAMPLE = "companion hover examples/hover.json --compare --export hover.waypoints --export hover.png"
 _MOST_ROWS = 30
 
@@ -84,7 +85,8 @@ def _picture(problem: HoverProblem, plan: HoverPlan, file_format: str) -> bytes:
 
 
 def _show(problem: HoverProblem, plan: HoverPlan, comparison: Mapping[str, Any]) -> None:
-    energy, total = plan.energy, len(problem.tasks)
+    energy = plan.energy
+    total = len(problem.tasks)
     print(
         f"{total - len(plan.unserved)} of {total} nodes served from {len(plan.stops)} points at "
         f"{problem.height_m:g} m, in {plan.duration_s:.1f} s, of which {plan.hover_s:.1f} s hovering\n"

@@ -68,7 +68,8 @@ def finish(args: argparse.Namespace, scenario: EdgeScenario[Any], outcome: Outco
             files[path] = outcome.timetable() if suffix == ".csv" else outcome.picture(suffix[1:])
     write_exports(files, scenario.inputs)
 
-    aircraft, warnings = scenario.aircraft, [*scenario.notes, *outcome.warnings]
+    aircraft = scenario.aircraft
+    warnings = [*scenario.notes, *outcome.warnings]
     warnings += size_notes("the mission", items)
     low_mps, high_mps = aircraft.speed_range_mps or outcome.speeds_mps
     if outcome.speeds_mps[0] < low_mps - _NEAR_MPS or outcome.speeds_mps[1] > high_mps + _NEAR_MPS:

@@ -14,7 +14,8 @@ class Progress:
         from tqdm import tqdm  # slow to import, and a plan along a bare line needs no bar
 
         self._bar = tqdm(total=1.0, bar_format=_LAYOUT, disable=None, leave=False, delay=0.5)
-        self._started_s, self._budget_s = time.monotonic(), budget_s
+        self._started_s = time.monotonic()
+        self._budget_s = budget_s
         self._speeds_done = 0.0
         self.cut_short = False
 

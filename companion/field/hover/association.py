@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, permutations
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from companion.field.hover.costs import Costs
 from companion.field.hover.flowshop import Timetable, best_timetable, jobs_at
@@ -21,13 +21,16 @@ _OVERHEAD = 40  # what any timetable or flight takes to work out, in the same un
 class Association:
     def __init__(self, costs: Costs, points_m: Floats, route: Sequence[int]) -> None:
         """`route` holds the points that are some node's nearest, in the order flown."""
-        self._costs, self._points_m, self.route = costs, points_m, list(route)
+        self._costs = costs
+        self._points_m = points_m
+        self.route = list(route)
         count = len(costs.sites_m)
         self._few = count <= _FEW_NODES
         ranks = list(range(1, min(_CHOICES, len(points_m)) + 1))
-        distances_m, near = KDTree(points_m).query(costs.sites_m, ranks)
+        distances_m, near = _tree(points_m).query(costs.sites_m, ranks)
         nodes = np.arange(count)[:, None]
-        transfers, reached = costs.transfer(nodes, distances_m**2), costs.reaches(nodes, distances_m**2)
+        transfers = costs.transfer(nodes, distances_m**2)
+        reached = costs.reaches(nodes, distances_m**2)
         self._options: list[dict[int, float]] = [  # the cost of each node's transfer, by point, nearest first
             dict(
                 zip(near[node][reached[node]].tolist(), transfers[node][reached[node]].tolist(), strict=True)
@@ -79,7 +82,8 @@ class Association:
             yield from ({node: point} for point in options if self._few or point in self.groups)
         if self._few:
             for one, other in combinations(range(len(self._options)), 2):
-                here, there = self._point_of[one], self._point_of[other]
+                here = self._point_of[one]
+                there = self._point_of[other]
                 yield {one: there, other: here}
                 for point in self._options[one]:
                     yield {one: point, other: point}
@@ -118,7 +122,8 @@ class Association:
         new = flight + sum(self._cost(*stop) for stop in after.items())
         if not force and not new < old * (1 - 1e-9):  # equal choices would take turns for ever
             return False
-        self.route, self._flight = route, flight
+        self.route = route
+        self._flight = flight
         for node, point in move.items():
             self._point_of[node] = point
         self.groups = {point: group for point, group in (self.groups | after).items() if group}
@@ -128,7 +133,8 @@ class Association:
         """A quick guess from below: the dearer transfers, less the computing that they might hide."""
         costs = self._costs
         hidden = costs.per_hover_s * max(costs.cycles[node] for node in move) / costs.thrifty_hz
-        options, point_of = self._options, self._point_of
+        options = self._options
+        point_of = self._point_of
         return sum(options[node][move[node]] - options[node][point_of[node]] for node in move) - float(hidden)
 
     def _rerouted(
@@ -169,7 +175,7 @@ class Association:
 
 def nearest(costs: Costs, points_m: Floats) -> NDArray[np.intp]:
     """(51): the point with the strongest channel."""
-    return np.asarray(KDTree(points_m).query(costs.sites_m)[1])
+    return np.asarray(_tree(points_m).query(costs.sites_m)[1])
 
 
 def grouped(point_of: Sequence[int]) -> dict[int, list[int]]:
@@ -177,3 +183,9 @@ def grouped(point_of: Sequence[int]) -> dict[int, list[int]]:
     for node, point in enumerate(point_of):
         groups.setdefault(point, []).append(node)
     return groups
+
+
+def _tree(points_m: Floats) -> Any:
+    from scipy.spatial import KDTree  # an extra, which the command's help must do without
+
+    return KDTree(points_m)

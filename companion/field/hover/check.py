@@ -32,10 +32,8 @@ def _excesses(problem: HoverProblem, plan: HoverPlan) -> Iterator[Violation]:
 
 def _sequence(stop: Stop) -> Iterator[Violation]:
     for before, after in pairwise(stop.services):
-        radio_s, cpu_s = (
-            before.upload_end_s - after.charge_start_s,
-            before.compute_end_s - after.compute_start_s,
-        )
+        radio_s = before.upload_end_s - after.charge_start_s
+        cpu_s = before.compute_end_s - after.compute_start_s
         yield Violation("one node on the radio at a time (6, 7)", after.node, radio_s / stop.hover_s)
         yield Violation("one task in the CPU at a time (6)", after.node, cpu_s / stop.hover_s)
 
@@ -61,10 +59,12 @@ def _service(problem: HoverProblem, task: Task, stop: Stop, service: Service) ->
 
 
 def _flight(problem: HoverProblem, plan: HoverPlan) -> Iterator[Violation]:
-    place_m, leave_s = problem.start_m, 0.0
+    place_m = problem.start_m
+    leave_s = 0.0
     for stop in (*plan.stops, Stop(problem.end_m, plan.duration_s, 0.0, ())):
         needed_s = math.dist(place_m, stop.point_m) / problem.aircraft.max_speed_mps
         yield Violation(
             "the greatest speed", None, (leave_s + needed_s - stop.arrive_s) / max(plan.duration_s, 1)
         )
-        place_m, leave_s = stop.point_m, stop.arrive_s + stop.hover_s
+        place_m = stop.point_m
+        leave_s = stop.arrive_s + stop.hover_s

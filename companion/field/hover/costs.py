@@ -43,7 +43,8 @@ class Costs:
 
     def stages_s(self, nodes: Any, offsets_m2: Floats) -> tuple[Floats, Floats]:
         """The least charging time (21), and the upload time (10)."""
-        problem, gain = self.problem, self.gain(offsets_m2)
+        problem = self.problem
+        gain = self.gain(offsets_m2)
         snr = self.transmit_w[nodes] * gain / 10 ** (problem.noise_dbm / 10 - 3)
         upload_s = self.bits[nodes] * math.log(2) / (problem.bandwidth_hz * np.log1p(snr))
         harvest_w = self.efficiency[nodes] * gain * problem.charge_power_w

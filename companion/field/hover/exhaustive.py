@@ -20,7 +20,8 @@ MAX_POINTS = 8
 
 def search(costs: Costs, points_m: Floats) -> list[tuple[int, Timetable]]:
     """The points in the order flown, each with its timetable."""
-    count, points = len(costs.sites_m), len(points_m)
+    count = len(costs.sites_m)
+    points = len(points_m)
     if count > MAX_NODES or points > MAX_POINTS:
         raise InputError(
             f"exhaustive search takes at most {MAX_NODES} nodes and {MAX_POINTS} hover points, and here are "
@@ -43,14 +44,16 @@ def search(costs: Costs, points_m: Floats) -> list[tuple[int, Timetable]]:
     for point in range(points):
         by_mask = [0.0, *(_floor(costs, jobs(point, mask), ordered=False) for mask in range(1, 1 << count))]
         floors += np.array(by_mask)[masks[point]]
-    least, winner = np.inf, []
+    least = np.inf
+    winner = []
     for index in np.argsort(floors):
         if floors[index] >= least:
             break
         flight, route = routes[int(used[index])]
         stops = [(point, best(point, int(masks[point, index]))) for point in route]
         if (cost := flight + sum(table.cost(costs) for _, table in stops)) < least:
-            least, winner = cost, stops
+            least = cost
+            winner = stops
     return winner
 
 
@@ -69,7 +72,8 @@ def _best_routes(costs: Costs, points_m: Floats, sets: list[int]) -> dict[int, t
 def _floor(costs: Costs, jobs: Jobs, ordered: bool) -> float:
     """No timetable costs less. The hover outlasts all transfers and the last computation."""
     cycles = costs.cycles[jobs.nodes]
-    fastest_s, slowest_s = cycles / costs.problem.max_cpu_hz, costs.qos_s[jobs.nodes] - jobs.transfer_s
+    fastest_s = cycles / costs.problem.max_cpu_hz
+    slowest_s = costs.qos_s[jobs.nodes] - jobs.transfer_s
     if (fastest_s > slowest_s).any():
         return np.inf
     cheapest = costs.per_cube * cycles**3 / slowest_s**2
@@ -98,15 +102,19 @@ def _best_order(costs: Costs, jobs: Jobs) -> Timetable:
 
 def solve_order(costs: Costs, jobs: Jobs) -> Timetable:
     """For one order the problem is convex, in each charging's start, computing's start and its length."""
-    count, cycles, transfer_s = len(jobs.nodes), costs.cycles[jobs.nodes], jobs.transfer_s
-    fastest_s, slowest_s = cycles / costs.problem.max_cpu_hz, costs.qos_s[jobs.nodes] - transfer_s
+    count = len(jobs.nodes)
+    cycles = costs.cycles[jobs.nodes]
+    transfer_s = jobs.transfer_s
+    fastest_s = cycles / costs.problem.max_cpu_hz
+    slowest_s = costs.qos_s[jobs.nodes] - transfer_s
     first = overlapped(jobs, fastest_s, slowest_s - fastest_s)
     start, begin, length = np.split(np.eye(3 * count), 3)
     rows = np.vstack(
         [begin - start, start[1:] - start[:-1], begin[1:] - (begin + length)[:-1], start - begin - length]
     )
     least = np.concatenate([transfer_s, transfer_s[:-1], np.zeros(count - 1), -costs.qos_s[jobs.nodes]])
-    hover, cubes = (begin + length)[-1], costs.per_cube * cycles**3 / costs.per_hover_s
+    hover = (begin + length)[-1]
+    cubes = costs.per_cube * cycles**3 / costs.per_hover_s
     found = minimize(
         lambda x: hover @ x + (cubes / (length @ x) ** 2).sum(),
         np.concatenate([first.start_s, first.compute_start_s, fastest_s]),

@@ -59,7 +59,8 @@ def compute_times_s(costs: Costs, jobs: Jobs, cpu_hz: float) -> Floats:
 
 def johnson(costs: Costs, jobs: Jobs, cpu_hz: float) -> Jobs:
     """Johnson's rule: short transfers first, short computations last."""
-    transfer_s, compute_s = jobs.transfer_s, compute_times_s(costs, jobs, cpu_hz)
+    transfer_s = jobs.transfer_s
+    compute_s = compute_times_s(costs, jobs, cpu_hz)
     late = transfer_s > compute_s
     return jobs.reordered(np.lexsort((np.where(late, -compute_s, transfer_s), late)).tolist())
 
@@ -73,7 +74,8 @@ def one_by_one(jobs: Jobs, compute_s: Floats) -> Timetable:
 def overlapped(jobs: Jobs, compute_s: Floats, wait_s: Floats) -> Timetable:
     """Everything as early as it can be, when no upload may wait longer than `wait_s` for the CPU."""
     radio_free_s = cpu_free_s = 0.0
-    starts, compute_starts = [], []
+    starts = []
+    compute_starts = []
     for transfer, compute, wait in zip(
         jobs.transfer_s.tolist(), compute_s.tolist(), wait_s.tolist(), strict=True
     ):
@@ -94,7 +96,8 @@ def thrifty(costs: Costs, jobs: Jobs) -> Timetable:
     table = at_frequency(costs, jobs, costs.thrifty_hz)
     if len(jobs.nodes) == 1:
         return table
-    ready_s, cycles = table.start_s + jobs.transfer_s, costs.cycles[jobs.nodes]
+    ready_s = table.start_s + jobs.transfer_s
+    cycles = costs.cycles[jobs.nodes]
     due_s = np.minimum(table.start_s + costs.qos_s[jobs.nodes], table.hover_s)
     due_s = np.minimum.accumulate(due_s[::-1])[::-1]
     # Time against cycles done is a taut string, once the spells in which the CPU must idle are cut out.
@@ -109,7 +112,8 @@ def thrifty(costs: Costs, jobs: Jobs) -> Timetable:
 def best_timetable(costs: Costs, jobs: Jobs, search: bool) -> Timetable:
     """Johnson's order ignores QoS limits and the CPU's energy; `search` moves single nodes to mend that."""
     best = thrifty(costs, johnson(costs, jobs, costs.thrifty_hz))
-    count, least = len(jobs.nodes), best.cost(costs)
+    count = len(jobs.nodes)
+    least = best.cost(costs)
     while search:
         search = False
         for taken, put in ((a, b) for a in range(count) for b in range(count) if b not in (a, a - 1)):
@@ -117,5 +121,7 @@ def best_timetable(costs: Costs, jobs: Jobs, search: bool) -> Timetable:
             order.insert(put, order.pop(taken))
             table = thrifty(costs, best.jobs.reordered(order))
             if (cost := table.cost(costs)) < least * (1 - 1e-9):
-                best, least, search = table, cost, True
+                best = table
+                least = cost
+                search = True
     return best

@@ -44,7 +44,8 @@ def plan_hover(
     unserved = _out_of_reach(Costs(problem))
     missed = {miss.node for miss in unserved}
     costs = Costs(replace(problem, tasks=tuple(task for task in problem.tasks if task.id not in missed)))
-    points_m, visits = np.zeros((0, 2)), []
+    points_m = np.zeros((0, 2))
+    visits = []
     if costs.problem.tasks:
         progress("choosing points")
         points_m = np.array(problem.points_m, dtype=float) if problem.points_m else choose_points(costs)
@@ -58,13 +59,12 @@ def plan_hover(
 
 def _out_of_reach(costs: Costs) -> tuple[Unserved, ...]:
     problem = costs.problem
-    offsets_m2, where = np.zeros(len(problem.tasks)), "straight overhead"
+    offsets_m2 = np.zeros(len(problem.tasks))
+    where = "straight overhead"
     if problem.points_m and problem.tasks:
         points_m = np.array(problem.points_m, dtype=float)
-        offsets_m2, where = (
-            costs.offsets_m2(EVERY, points_m[nearest(costs, points_m)]),
-            "its nearest hover point",
-        )
+        offsets_m2 = costs.offsets_m2(EVERY, points_m[nearest(costs, points_m)])
+        where = "its nearest hover point"
     return tuple(
         Unserved(
             task.id,
@@ -138,7 +138,8 @@ def _assemble(costs: Costs, points_m: Floats, visits: Visits) -> HoverPlan:
     problem = costs.problem
     route_m = points_m[[point for point, _ in visits]]
     legs_s, legs_j = costs.legs(costs.leg_lengths_m(route_m))
-    stops, clock_s = [], 0.0
+    stops = []
+    clock_s = 0.0
     charge_s = computing_j = harvested_j = 0.0
     for (x_m, y_m), (_, table), leg_s in zip(route_m.tolist(), visits, legs_s.tolist(), strict=False):
         stops.append(Stop((x_m, y_m), clock_s + leg_s, table.hover_s, tuple(_services(costs, table))))

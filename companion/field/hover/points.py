@@ -15,7 +15,9 @@ _TOUR_OVER_TREE = 1.15  # a good tour against the shortest spanning tree, for sc
 
 def choose_points(costs: Costs) -> Floats:
     """Points from which every node can be served, in the order flown."""
-    best, least, worse = costs.sites_m, np.inf, 0
+    best = costs.sites_m
+    least = np.inf
+    worse = 0
     for seeds_m in _seedings(costs):
         points_m = _settled(costs, seeds_m)
         estimate = _hovering(costs, points_m) + _tree_flight(costs, points_m)
@@ -27,9 +29,11 @@ def choose_points(costs: Costs) -> Floats:
 
 def _seedings(costs: Costs) -> Iterator[Floats]:
     """Ever more points, each above the node that is worst off. Only sets that reach every node are given."""
-    sites_m, wanted = costs.sites_m, 1.0
+    sites_m = costs.sites_m
+    wanted = 1.0
     overhead = costs.transfer(EVERY, np.zeros(len(sites_m)))
-    chosen, offsets_m2 = [0], costs.offsets_m2(EVERY, sites_m[0])
+    chosen = [0]
+    offsets_m2 = costs.offsets_m2(EVERY, sites_m[0])
     while offsets_m2.any():
         reached = costs.reaches(EVERY, offsets_m2)
         if reached.all() and len(chosen) >= wanted:
@@ -50,7 +54,8 @@ def _settled(costs: Costs, points_m: Floats) -> Floats:
 
 def _drawn_in(costs: Costs, points_m: Floats) -> Floats:
     """Lets the legs pull on the points too, as in Weiszfeld's iteration."""
-    best, least = points_m, _hovering(costs, points_m) + costs.flight(points_m)
+    best = points_m
+    least = _hovering(costs, points_m) + costs.flight(points_m)
     for _ in range(25):
         path_m = np.vstack([costs.problem.start_m, points_m, costs.problem.end_m])
         lengths_m = np.maximum(costs.leg_lengths_m(points_m), 0.1)
@@ -59,13 +64,15 @@ def _drawn_in(costs: Costs, points_m: Floats) -> Floats:
         anchors = pull[:-1, None] * path_m[:-2] + pull[1:, None] * path_m[2:]
         points_m = _stepped(costs, points_m, pull[:-1] + pull[1:], anchors)
         if (estimate := _hovering(costs, points_m) + costs.flight(points_m)) < least:
-            best, least = points_m, estimate
+            best = points_m
+            least = estimate
     return best
 
 
 def _stepped(costs: Costs, points_m: Floats, pull: Floats, anchors: Floats) -> Floats:
     """Each point goes to the weighted mean of its nodes and anchors, unless it would lose a node."""
-    point_of, count = nearest(costs, points_m), len(points_m)
+    point_of = nearest(costs, points_m)
+    count = len(points_m)
     offsets_m2 = costs.offsets_m2(EVERY, points_m[point_of])
     weights = costs.transfer(EVERY, offsets_m2 + 1) - costs.transfer(EVERY, offsets_m2) + 1e-12  # per m²
     sums = np.column_stack([np.bincount(point_of, weights * axis, count) for axis in costs.sites_m.T])
@@ -92,6 +99,8 @@ def _tree_flight(costs: Costs, points_m: Floats) -> float:
     for left in range(len(places) - 1, -1, -1):
         index = int(np.argmin(reach_m))
         edges_m.append(reach_m[index])
-        joined, places[index], reach_m[index] = places[index], places[left], reach_m[left]
+        joined = places[index]
+        places[index] = places[left]
+        reach_m[index] = reach_m[left]
         reach_m = np.minimum(reach_m[:left], np.abs(places[:left] - joined))
     return costs.per_flown_j * float(costs.legs(_TOUR_OVER_TREE * np.array(edges_m))[1].sum())

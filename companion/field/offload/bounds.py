@@ -1,7 +1,6 @@
 """Limits that no plan can beat: they let the aircraft be straight above every node at once."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +14,8 @@ LONGEST_FLIGHT_S = 86_400.0
 
 def least_time_s(problem: OffloadProblem) -> float:
     """Infinite if even a day is too short."""
-    low, high = math.dist(problem.start_m, problem.end_m) / problem.max_speed_mps, LONGEST_FLIGHT_S
+    low = math.dist(problem.start_m, problem.end_m) / problem.max_speed_mps
+    high = LONGEST_FLIGHT_S
     if obstacle(problem, high):
         return math.inf
     for _ in range(50):
@@ -31,7 +31,8 @@ def least_energy_j(problem: OffloadProblem, time_s: float) -> float:
 
 def obstacle(problem: OffloadProblem, time_s: float) -> Unserved | None:
     """A node, and a constraint that provably keeps its task from being done in this time."""
-    bits, cycles_per_bit = problem.column("bits"), problem.column("cycles_per_bit")
+    bits = problem.column("bits")
+    cycles_per_bit = problem.column("cycles_per_bit")
     rate = rate_and_slope(problem, np.zeros((len(bits), 1)))[0][:, 0]
     most = _most_bits(problem, rate, time_s)
     if (most < bits).any():
@@ -56,13 +57,10 @@ def obstacle(problem: OffloadProblem, time_s: float) -> Unserved | None:
     return None
 
 
-def without(problem: OffloadProblem, node: str) -> OffloadProblem:
-    return replace(problem, tasks=tuple(task for task in problem.tasks if task.id != node))
-
-
 def _most_bits(problem: OffloadProblem, rate: Floats, time_s: float) -> Floats:
     """The budget is best split where a joule computes as many bits as it would send."""
-    capacitance, cycles_per_bit = problem.column("capacitance"), problem.column("cycles_per_bit")
+    capacitance = problem.column("capacitance")
+    cycles_per_bit = problem.column("cycles_per_bit")
     bits_per_j = rate / problem.column("transmit_power_w")
     local_hz = np.minimum(
         top_local_hz(problem, time_s), (3 * capacitance * cycles_per_bit * bits_per_j) ** -0.5

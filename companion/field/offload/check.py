@@ -39,7 +39,8 @@ def excesses(problem: OffloadProblem, solution: Solution) -> Iterator[Violation]
 
 
 def _flight(problem: OffloadProblem, solution: Solution) -> Iterator[Violation]:
-    first, last = solution.velocities_mps[:-1], solution.velocities_mps[1:]
+    first = solution.velocities_mps[:-1]
+    last = solution.velocities_mps[1:]
     steps = (first + last) / 2 * solution.durations_s[:, None]
     flown = problem.start_m + np.vstack([[0, 0], np.cumsum(steps, axis=0)])
     length_m = np.linalg.norm(steps, axis=1).sum()
@@ -53,7 +54,8 @@ def _flight(problem: OffloadProblem, solution: Solution) -> Iterator[Violation]:
 
 
 def _node(problem: OffloadProblem, solution: Solution, index: int, task: Task) -> Iterator[Violation]:
-    total_s, local_hz = solution.durations_s.sum(), solution.local_hz[index]
+    total_s = solution.durations_s.sum()
+    local_hz = solution.local_hz[index]
     computed = np.cumsum(solution.aircraft_hz[index] * solution.durations_s) / task.cycles_per_bit
     done = computed[-1] + local_hz * total_s / task.cycles_per_bit
     yield Violation("task completion", task.id, 1 - done / task.bits)

@@ -16,6 +16,8 @@ _MOST_COMPILED = 1000
 
 
 class Program:
+    """Variables and constraints, with parameters that are filled in from each local point."""
+
     def __init__(self) -> None:
         self._constraints: list[Expression] = []
         self._givens: list[tuple[Expression, Callable[[Solution], Any]]] = []
@@ -40,7 +42,8 @@ class Program:
 
     def cube_over_square(self, top: Expression, bottom: Expression) -> Expression:
         """An upper bound on top³ / bottom², from two second-order cones."""
-        middle, bound = cp.Variable(top.shape), cp.Variable(top.shape)
+        middle = cp.Variable(top.shape)
+        bound = cp.Variable(top.shape)
         self.square_within([top], middle, bottom)
         self.square_within([middle], bound, top)
         return bound
@@ -49,7 +52,8 @@ class Program:
         self._problem = cp.Problem(cp.Minimize(objective), self._constraints)
         self._is_large = sum(variable.size for variable in self._problem.variables()) > _MOST_COMPILED
 
-    def solve(self, around: Solution, gap: float) -> bool:
+    def solve(self, around: Solution, gap: float, within_s: float) -> bool:
+        """Whether an answer was found, to this duality gap and in this time."""
         for parameter, value in self._givens:
             parameter.value = np.asarray(value(around), dtype=float)
         with warnings.catch_warnings():
@@ -60,6 +64,7 @@ class Program:
                     ignore_dpp=self._is_large,
                     warm_start=False,
                     max_iter=80,
+                    time_limit=within_s,
                     tol_gap_abs=gap,
                     tol_gap_rel=gap,
                 )

@@ -1,10 +1,12 @@
 """Successive convex approximation from one local point. A step is kept only if it is feasible and better."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
 from companion.field.offload import physics
+from companion.field.offload.budget import TimeBudget
 from companion.field.offload.check import check
 from companion.field.offload.motion import keep_path, retime, steer
 from companion.field.offload.problem import Objective, OffloadProblem, Solution
@@ -18,8 +20,11 @@ ACCURACY = 3e-4  # a round that gains less is the last
 class Descent:
     """Holds the subproblems of one problem, each built when it is first needed."""
 
-    def __init__(self, problem: OffloadProblem, progress: Progress, moves: Sequence[Move] = ()) -> None:
+    def __init__(
+        self, problem: OffloadProblem, progress: Progress, budget: TimeBudget, moves: Sequence[Move] = ()
+    ) -> None:
         self.problem = replace(problem, max_time_s=None)
+        self.budget = budget
         self._progress = progress
         self._moves = moves or (keep_path, steer, retime)
         self._built: dict[tuple[Move, Goal, bool], Subproblem] = {}
@@ -33,10 +38,20 @@ class Descent:
     def step(
         self, at: Solution, move: Move, goal: Goal, limit_s: float | None = None, pinned: bool = False
     ) -> Solution:
+        """A better solution, or else `at`.
+
+        Once the budget is spent only the quick steps that make a plan valid are taken: on the same path,
+        towards finished tasks or a time limit.
+        """
+        makes_valid = move is keep_path and goal != "energy"
+        if not makes_valid and self.budget.is_spent():
+            return at
         key = move, goal, pinned
         if key not in self._built:
             self._built[key] = Subproblem(self.problem, *key)
-        found = self._built[key].solve(at, limit_s)
+        found = self._built[key].solve(at, limit_s, math.inf if makes_valid else self.budget.left_s)
+        if found is None and not makes_valid and self.budget.is_spent():
+            return at
         if found and self._is_sound(found, goal, limit_s) and self.value(found, goal) <= self.value(at, goal):
             at = found
         self._progress(goal, abs(self.value(at, goal)))

@@ -42,7 +42,8 @@ def mission(problem: OffloadProblem, solution: Solution, origin: tuple[float, fl
             0, Command.WAYPOINT, Frame.ABOVE_HOME, params, *from_local(*origin, *place_m), height_m
         )
 
-    height_m, home = problem.height_m, from_local(*origin, *problem.start_m)
+    height_m = problem.height_m
+    home = from_local(*origin, *problem.start_m)
     count = min(int(np.ceil(solution.duration_s / _SPACING_S)), _MOST_WAYPOINTS)
     places_m, velocities = solution.state_at(np.linspace(0, solution.duration_s, count + 1))
     speeds_mps = np.hypot(*velocities.T).tolist()

@@ -71,8 +71,10 @@ def steer(program: Program, problem: OffloadProblem, pinned: bool) -> Motion:
 
     The variable is velocity × stretch, in which the waypoints stay linear.
     """
-    count, unit_mps = problem.segments, problem.min_power_speed_mps
-    stretch, pace = cp.Variable(), cp.Variable((count + 1, 2))
+    count = problem.segments
+    unit_mps = problem.min_power_speed_mps
+    stretch = cp.Variable()
+    pace = cp.Variable((count + 1, 2))
     program.require(*([stretch == 1] if pinned else [stretch >= 1 / _MAX_STRETCH, stretch <= _MAX_STRETCH]))
     change = cp.Variable((count + 1, 2))
     program.require(change == pace - program.given(pace.shape, lambda at: at.velocities_mps / unit_mps))
@@ -100,7 +102,8 @@ def _steered_propulsion(
     program: Program, problem: OffloadProblem, pace: Expression, stretch: Expression
 ) -> Expression:
     """(6) by the midpoint rule, weighted so that it equals the integral at the local point."""
-    count, unit_mps = problem.segments, problem.min_power_speed_mps
+    count = problem.segments
+    unit_mps = problem.min_power_speed_mps
     stretches = stretch * np.ones(count)
 
     def middle(at: Solution) -> Floats:
@@ -110,7 +113,8 @@ def _steered_propulsion(
         return np.asarray(np.hypot(*middle(at).T))
 
     above, inverse, bend = (cp.Variable(count) for _ in range(3))
-    mean, turn = (pace[:-1] + pace[1:]) / 2, pace[1:] - pace[:-1]
+    mean = (pace[:-1] + pace[1:]) / 2
+    turn = pace[1:] - pace[:-1]
     below = _dot(program.given((count, 2), lambda at: _directions(middle(at))), mean)  # (39)
     program.require(cp.SOC(above, mean, axis=1))
     program.square_within([stretches], inverse, below)

@@ -47,7 +47,8 @@ def farthest_m2(problem: OffloadProblem, solution: Solution) -> Floats:
 
 def slowest_velocities_mps(solution: Solution) -> Floats:
     """In a turn the speed is least somewhere inside the segment."""
-    first, change = solution.velocities_mps[:-1], np.diff(solution.velocities_mps, axis=0)
+    first = solution.velocities_mps[:-1]
+    change = np.diff(solution.velocities_mps, axis=0)
     share = -(first * change).sum(axis=1) / np.maximum((change**2).sum(axis=1), 1e-18)
     slowest: Floats = first + np.clip(share, 0, 1)[:, None] * change
     return slowest

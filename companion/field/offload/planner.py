@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from companion.errors import InputError
 from companion.field.offload import bounds, physics, start
+from companion.field.offload.budget import TimeBudget
 from companion.field.offload.check import check
 from companion.field.offload.descent import Algorithm, Descent, Progress
 from companion.field.offload.problem import Objective, OffloadProblem, Solution
@@ -23,6 +25,8 @@ _TIME_SLACK = 1e-4  # what the quickest flight may give up, to be rid of needles
 
 @dataclass(frozen=True)
 class OffloadPlan:
+    """A flight that has passed the checker, with the nodes that it leaves out."""
+
     problem: OffloadProblem  # without the unserved nodes
     solution: Solution
     objective: Objective
@@ -39,6 +43,8 @@ class OffloadPlan:
 
 
 class NoPlanError(Exception):
+    """No flight was found that serves every node. `miss` is the one to leave out first."""
+
     def __init__(self, miss: Unserved) -> None:
         super().__init__(f"node {miss.node!r}: {miss.reason}")
         self.miss = miss
@@ -53,19 +59,42 @@ def plan_offload(
     objective: Objective = "energy",
     algorithm: Algorithm = "default",
     progress: Progress = quiet,
+    budget: TimeBudget | None = None,
 ) -> OffloadPlan:
-    """Nodes that cannot be served are left out, and named in `unserved`."""
+    """Nodes that cannot be served are left out, and named in `unserved`.
+
+    When the `budget` is spent, the best valid plan so far is returned.
+    """
+    budget = budget or TimeBudget()
     unserved: list[Unserved] = []
+
+    def serving_all_but(misses: Sequence[Unserved]) -> OffloadPlan:
+        left_out = {miss.node for miss in misses}
+        tasks = tuple(task for task in problem.tasks if task.id not in left_out)
+        return plan_all(replace(problem, tasks=tasks), objective, algorithm, progress, budget)
+
     while True:
         try:
-            return replace(plan_all(problem, objective, algorithm, progress), unserved=tuple(unserved))
+            plan = serving_all_but(unserved)
+            break
         except NoPlanError as error:
             unserved.append(error.miss)
-            problem = bounds.without(problem, error.miss.node)
+    # A node that was dropped early may fit after all, now that the later ones are gone too.
+    for miss in unserved[:-1]:
+        if budget.is_spent():
+            break
+        with suppress(NoPlanError):
+            plan = serving_all_but([other for other in unserved if other != miss])
+            unserved.remove(miss)
+    return replace(plan, unserved=tuple(unserved))
 
 
 def plan_all(
-    problem: OffloadProblem, objective: Objective, algorithm: Algorithm, progress: Progress
+    problem: OffloadProblem,
+    objective: Objective,
+    algorithm: Algorithm,
+    progress: Progress,
+    budget: TimeBudget,
 ) -> OffloadPlan:
     """Serves every node, or raises NoPlanError."""
     limit_s = problem.max_time_s
@@ -75,13 +104,34 @@ def plan_all(
         return _empty_flight(problem, objective)
     if miss := bounds.obstacle(problem, limit_s or bounds.LONGEST_FLIGHT_S):
         raise NoPlanError(miss)
+    try:
+        trail = _search(problem, objective, algorithm, progress, budget)
+    except NoPlanError as error:
+        if budget.is_spent():
+            reason = f"{error.miss.reason}, when the time budget ran out"
+            raise NoPlanError(Unserved(error.miss.node, reason)) from None
+        if (objective, algorithm, limit_s) == ("time", "default", None):
+            raise
+        trail = _from_the_quickest(problem, objective, algorithm, progress, budget)
+    return checked(problem, trail, objective)
+
+
+def _search(
+    problem: OffloadProblem,
+    objective: Objective,
+    algorithm: Algorithm,
+    progress: Progress,
+    budget: TimeBudget,
+) -> list[Solution]:
+    """The solution after each round, from the start that wins the race."""
+    limit_s = problem.max_time_s
     guess_s = 1.1 * bounds.least_time_s(problem)
     counts = _segment_counts(problem, guess_s)
-    descent = Descent(replace(problem, segments=counts[0]), progress)
+    descent = Descent(replace(problem, segments=counts[0]), progress, budget)
     trail = _race(descent, objective, algorithm, guess_s, limit_s)
     for count in counts:
         if count != counts[0]:
-            descent = Descent(replace(problem, segments=count), progress)
+            descent = Descent(replace(problem, segments=count), progress, budget)
             trail.append(start.refine(descent.problem, trail[-1]))
         if limit_s is not None and trail[-1].duration_s > limit_s:
             descent.improve(trail, "time", ROUNDS, enough=limit_s)
@@ -92,7 +142,27 @@ def plan_all(
         raise NoPlanError(_too_slow(problem, trail[-1], limit_s))
     if objective == "time":
         trail[-1] = _calmed(descent, trail, limit_s)
-    return checked(problem, trail, objective)
+    return trail
+
+
+def _from_the_quickest(
+    problem: OffloadProblem,
+    objective: Objective,
+    algorithm: Algorithm,
+    progress: Progress,
+    budget: TimeBudget,
+) -> list[Solution]:
+    """The last resort before a node is dropped: the flight that a search for least time finds.
+
+    That search ranks its starts by another measure, so it may end in a better local optimum.
+    """
+    limit_s = problem.max_time_s
+    trail = _search(replace(problem, max_time_s=None), "time", "default", progress, budget)[-1:]
+    if limit_s is not None and trail[0].duration_s > limit_s:
+        raise NoPlanError(_too_slow(problem, trail[0], limit_s))
+    if objective == "energy":
+        Descent(problem, progress, budget).improve(trail, objective, ROUNDS, limit_s, algorithm)
+    return trail
 
 
 def checked(problem: OffloadProblem, trail: Sequence[Solution], objective: Objective) -> OffloadPlan:
@@ -111,7 +181,14 @@ def _segment_counts(problem: OffloadProblem, time_s: float) -> list[int]:
     return counts
 
 
-def _starts(problem: OffloadProblem, objective: Objective, guess_s: float) -> Iterator[Solution]:
+def _starts(
+    problem: OffloadProblem, objective: Objective, algorithm: Algorithm, guess_s: float
+) -> Iterator[Solution]:
+    """The paper starts from the straight line alone. A flight that ends where it starts has none."""
+    line = start.straight(problem, problem.min_power_speed_mps)
+    if line and algorithm == "paper":
+        yield line
+        return
     order = visiting_order(problem.start_m, problem.end_m, problem.sites_m)
     first = list(start.starts(problem, objective, order, guess_s))
     yield from first
@@ -119,7 +196,7 @@ def _starts(problem: OffloadProblem, objective: Objective, guess_s: float) -> It
     for path in start.starts(problem, "energy", order, guess_s if objective == "time" else 0.8 * guess_s):
         if all(path.duration_s != other.duration_s for other in first):
             yield path
-    if line := start.straight(problem, problem.min_power_speed_mps):
+    if line:
         yield line
 
 
@@ -134,7 +211,9 @@ def _race(
     def standing(trail: list[Solution]) -> tuple[float, float]:
         return max(trail[-1].duration_s - (limit_s or math.inf), 0), descent.value(trail[-1], objective)
 
-    for path in _starts(problem, "time" if limit_s else objective, guess_s):
+    for path in _starts(problem, "time" if limit_s else objective, algorithm, guess_s):
+        if trails and descent.budget.is_spent():
+            break
         trail = [descent.complete(path, _HEAT_ROUNDS if trails else ROUNDS)]
         if check(problem, trail[0]):
             failures += trail

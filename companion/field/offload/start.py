@@ -58,7 +58,8 @@ def _laps(
 ) -> tuple[float, list[_Piece]]:
     """The first heading and the pieces of the number of laps that comes nearest to the wanted length."""
     first = next((site for site in [*sites, end] if abs(site - start) > 1), start + 1)
-    place, heading = start, cmath.phase(first - start)
+    place = start
+    heading = cmath.phase(first - start)
     flown: list[_Piece] = []
     options = []
     for lap in range(_MAX_LAPS):
@@ -66,7 +67,8 @@ def _laps(
         for site in sites:
             if leg := _turn_and_run(place, heading, site, radius_m, _side(place, heading, site)):
                 flown += leg
-                place, heading = site, heading + leg[0].length_m * leg[0].curvature
+                place = site
+                heading = heading + leg[0].length_m * leg[0].curvature
         if len(flown) == before and (lap or abs(end - place) < 1):
             flown.append(_Piece(math.tau * radius_m, 1 / radius_m))
         side = _side(place, heading, end)

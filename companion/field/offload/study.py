@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from companion.field.offload import bounds, start
+from companion.field.offload.budget import TimeBudget
 from companion.field.offload.check import check
 from companion.field.offload.descent import Descent, Progress
 from companion.field.offload.motion import keep_path
@@ -24,11 +25,16 @@ BASELINES = ("straight-line", "equal-time", "no-local")
 
 
 def baseline(
-    problem: OffloadProblem, name: str, objective: Objective, progress: Progress = quiet
+    problem: OffloadProblem,
+    name: str,
+    objective: Objective,
+    progress: Progress = quiet,
+    budget: TimeBudget | None = None,
 ) -> OffloadPlan | Unserved:
     """The baseline's best plan for this objective, or a node that it cannot serve."""
     if name not in BASELINES:
         raise ValueError(f"no baseline is called {name!r}")
+    budget = budget or TimeBudget()
     if name == "equal-time":
         problem = replace(problem, equal_shares=True)
     elif name == "no-local":
@@ -36,7 +42,7 @@ def baseline(
     try:
         if name == "straight-line" and problem.tasks:
             return _straight_line(problem, objective, progress)
-        return plan_all(problem, objective, "default", progress)
+        return plan_all(problem, objective, "default", progress, budget)
     except NoPlanError as error:
         return error.miss
 
@@ -48,7 +54,7 @@ def _straight_line(problem: OffloadProblem, objective: Objective, progress: Prog
         raise NoPlanError(Unserved(problem.tasks[0].id, "the flight ends where it starts, so it has no line"))
     if miss := bounds.obstacle(problem, min(line.duration_s, problem.max_time_s or np.inf)):
         raise NoPlanError(miss)
-    descent = Descent(problem, progress, [keep_path])
+    descent = Descent(problem, progress, TimeBudget(), [keep_path])
     trail = [descent.step(line, keep_path, "bits", problem.max_time_s)]
     if check(problem, trail[0]):
         raise NoPlanError(unfinished(problem, trail[0]))
@@ -57,14 +63,21 @@ def _straight_line(problem: OffloadProblem, objective: Objective, progress: Prog
 
 
 def pareto_front(
-    thriftiest: OffloadPlan, quickest: OffloadPlan, count: int, progress: Progress = quiet
+    thriftiest: OffloadPlan,
+    quickest: OffloadPlan,
+    count: int,
+    progress: Progress = quiet,
+    budget: TimeBudget | None = None,
 ) -> list[OffloadPlan]:
     """(P14) at `count` times from the one plan to the other, quickest first, less any that another beats."""
     problem = thriftiest.problem
     plans = [quickest, thriftiest]
     if problem.tasks and quickest.duration_s < thriftiest.duration_s:
-        descent, at = Descent(problem, progress), thriftiest.solution
+        descent = Descent(problem, progress, budget or TimeBudget())
+        at = thriftiest.solution
         for limit_s in np.linspace(thriftiest.duration_s, quickest.duration_s, count)[1:-1].tolist():
+            if descent.budget.is_spent():
+                break
             hurried = [at]
             descent.improve(hurried, "time", ROUNDS, enough=limit_s)
             trail = [hurried[-1] if hurried[-1].duration_s <= limit_s else quickest.solution]

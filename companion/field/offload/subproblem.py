@@ -21,8 +21,11 @@ _MAX_SHARE = 1.05
 
 
 class Subproblem:
+    """Numbers in brackets are the equations of Zhan et al."""
+
     def __init__(self, problem: OffloadProblem, move: Move, goal: Goal, pinned: bool) -> None:
-        self._problem, self._program = problem, Program()
+        self._problem = problem
+        self._program = Program()
         self._limit_s: float | None = None
         self._shape = shape = len(problem.tasks), problem.segments
         program = self._program
@@ -39,13 +42,16 @@ class Subproblem:
         done = self._compute_aboard(sent) + self._compute_locally()
         program.minimise(self._objective(goal, done) + _RADIO_COST * cp.sum(self._radio_share) / shape[0])
 
-    def solve(self, at: Solution, limit_s: float | None) -> Solution | None:
-        """The best solution near `at` that lasts no longer than the limit."""
+    def solve(self, at: Solution, limit_s: float | None, within_s: float) -> Solution | None:
+        """The best solution near `at` that lasts no longer than the limit, if found `within_s` seconds."""
         self._limit_s = limit_s
-        if not self._program.solve(at, gap=1e-9 if self._motion.shift is None else 1e-5):
+        gap = 1e-9 if self._motion.shift is None else 1e-5
+        if not self._program.solve(at, gap, within_s):
             return None
-        problem, stretch = self._problem, self._motion.stretch.value
-        durations_s, velocities = at.durations_s * stretch, self._motion.velocities_mps(at)
+        problem = self._problem
+        stretch = self._motion.stretch.value
+        durations_s = at.durations_s * stretch
+        velocities = self._motion.velocities_mps(at)
         offload_s = self._busy.value * at.durations_s
         offload_s[offload_s * self._rates(at) < _NOISE * problem.column("bits")[:, None]] = 0
         local_hz = self._local.value * self._local_unit_hz(at) / self._time.value
@@ -62,7 +68,9 @@ class Subproblem:
         return physics.rate_and_slope(self._problem, physics.farthest_m2(self._problem, at))[0]
 
     def _radio(self) -> tuple[Expression, Expression]:
-        program, problem, shape = self._program, self._problem, self._shape
+        program = self._program
+        problem = self._problem
+        shape = self._shape
         bits = problem.column("bits")[:, None]
         busy = cp.Variable(shape, nonneg=True)
         if problem.equal_shares:
@@ -74,7 +82,8 @@ class Subproblem:
                 program.given(shape, lambda at: self._rates(at) * at.durations_s / bits), busy
             )
         # Bits grow by (growth of the slot) × (growth of the rate) = root², and 2·root - 1 lies under that.
-        growth, root = cp.Variable(shape), cp.Variable(shape)
+        growth = cp.Variable(shape)
+        root = cp.Variable(shape)
         program.require(
             busy == cp.multiply(program.given(shape, lambda at: at.offload_s / at.durations_s), growth),
             growth <= 4,
@@ -85,9 +94,13 @@ class Subproblem:
 
     def _rate_growth(self) -> Expression:
         """(33), at the farthest corner of each segment, over the local point's rate."""
-        program, problem, shift = self._program, self._problem, self._motion.shift
+        program = self._program
+        problem = self._problem
+        shift = self._motion.shift
         assert shift is not None
-        count, height_m, centre = shift.shape[0], problem.height_m, problem.sites_m.mean(axis=0)
+        count = shift.shape[0]
+        height_m = problem.height_m
+        centre = problem.sites_m.mean(axis=0)
         common = cp.Variable(count)  # what a corner's squared distance from the centre grows by
         hull = program.given((count, 2), lambda at: (physics.hull_m(at) - centre) / height_m)
         square = common - 2 * cp.sum(cp.multiply(hull, shift), axis=1)
@@ -109,7 +122,8 @@ class Subproblem:
         return 1 - cp.multiply(program.given(self._shape, fall), farther)
 
     def _compute_aboard(self, sent: Expression) -> Expression:
-        program, problem = self._program, self._problem
+        program = self._program
+        problem = self._problem
         per_s = problem.max_cpu_hz / problem.column("cycles_per_bit") / problem.column("bits")
         computed = cp.multiply(
             program.given(self._shape, lambda at: np.outer(per_s, at.durations_s)), self._load
@@ -126,11 +140,11 @@ class Subproblem:
         return physics.top_local_hz(self._problem, at.duration_s)
 
     def _compute_locally(self) -> Expression:
-        program, problem, nodes = self._program, self._problem, self._shape[:1]
-        budget_j, cycles = (
-            problem.column("energy_budget_j"),
-            problem.column("cycles_per_bit") * problem.column("bits"),
-        )
+        program = self._program
+        problem = self._problem
+        nodes = self._shape[:1]
+        budget_j = problem.column("energy_budget_j")
+        cycles = problem.column("cycles_per_bit") * problem.column("bits")
         drain = problem.column("transmit_power_w") / budget_j
         self._radio_share = cp.sum(
             cp.multiply(program.given(self._shape, lambda at: np.outer(drain, at.durations_s)), self._busy),
@@ -155,7 +169,8 @@ class Subproblem:
         )
 
     def _objective(self, goal: Goal, done: Expression) -> Expression:
-        program, problem = self._program, self._problem
+        program = self._program
+        problem = self._problem
         if goal == "bits":
             shares = cp.Variable(self._shape[0])
             program.require(shares <= done, shares <= _MAX_SHARE)

@@ -29,7 +29,8 @@ def legend(*entries: tuple[str, str]) -> Html:
 
 class Charts:
     def __init__(self, review: Review, trace: Trace) -> None:
-        self._review, self._trace = review, trace
+        self._review = review
+        self._trace = trace
         idle_s = [] if review.settings.advisory else review.timeline.standing_back_s(float(trace.time_s[-1]))
         self._idle_s = [span_s for span_s in idle_s if span_s[1] > review.start_s]
         self._idle_key = [("box.idle", "not in control")] if self._idle_s else []
@@ -52,7 +53,8 @@ class Charts:
         )
 
     def _speed(self, span_s: Span, passes: _Passes) -> tuple[Plot, _Keys]:
-        trace, keys = self._trace, [("line.flown", "flown")]
+        trace = self._trace
+        keys = [("line.flown", "flown")]
         if crowded := len(passes) > _CROWD:
             passes = [(story, box) for story, box in passes if story.standing != "served"]
             passes = passes if len(passes) <= _CROWD else []
@@ -76,7 +78,8 @@ class Charts:
         return plot, [*keys, *_range_keys(passes), *self._idle_key]
 
     def _progress(self, span_s: Span, passes: _Passes) -> tuple[Plot, _Keys]:
-        trace, keys = self._trace, [("line.flown", "flown")]
+        trace = self._trace
+        keys = [("line.flown", "flown")]
         plot = self._timed(span_s, self._distance_axis(span_s), 320)
         for standing in _standings(passes):
             plot.boxes(standing, [box for story, box in passes if story.standing == standing])
@@ -98,7 +101,8 @@ class Charts:
         return plot, [*keys, *_range_keys(passes), *self._idle_key]
 
     def _power(self, span_s: Span) -> tuple[Plot, _Keys]:
-        trace, keys = self._trace, [("line.predicted", "predicted")]
+        trace = self._trace
+        keys = [("line.predicted", "predicted")]
         usual_w = np.nanpercentile([trace.power_w, trace.predicted_w], 99.8)
         plot = self._timed(span_s, number_axis(0, 1.15 * float(usual_w), "power, W"), 190)
         plot.line("predicted", trace.time_s, trace.broken(trace.predicted_w))
@@ -108,7 +112,8 @@ class Charts:
         return plot, [*keys, *self._idle_key]
 
     def _timed(self, span_s: Span, y: Axis, height_px: int) -> Plot:
-        start_s, least_s = self._review.start_s, (span_s[1] - span_s[0]) / 5.5
+        start_s = self._review.start_s
+        least_s = (span_s[1] - span_s[0]) / 5.5
         step_s = next((step for step in _CLOCK_STEPS_S if step >= least_s), 0) or 3600 * round_step(
             least_s / 3600
         )

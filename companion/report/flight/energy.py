@@ -54,7 +54,8 @@ class Hindsight:
     def __init__(
         self, settings: ControlSettings, trace: Trace, part: slice, nodes: Sequence[NodeStory]
     ) -> None:
-        self._trace, self._start_m = trace, float(trace.flown_m[part][0])
+        self._trace = trace
+        self._start_m = float(trace.flown_m[part][0])
         self._nodes = [story for story in nodes if story.passes_s or story.bursts_s]
         self.detailed = len(self._nodes) <= DETAILED_NODES
         wind, self._stride = _air(trace, part, settings.wind)
@@ -78,7 +79,8 @@ class Hindsight:
         return (self._trace.flown_at(time_s) - self._start_m) / self._stride
 
     def _demand(self, story: NodeStory, everything: bool) -> Node | None:
-        report, stretches = story.report, self._stretches(story)
+        report = story.report
+        stretches = self._stretches(story)
         if report is None or report.rate_bytes_per_s <= 0 or not stretches:
             return None
         taken_s = _FIRST_BATCH_S + sum(end_s - start_s for start_s, end_s in story.bursts_s)
@@ -109,7 +111,8 @@ def _air(trace: Trace, part: slice, stated: Wind) -> tuple[Wind, float]:
         return stated, 1.0
     sensed_mps = trace.sensed_mps[part][known]
     ground_mps = (trace.speed_mps * np.exp(1j * np.radians(trace.course_deg)))[part][known]  # north + i east
-    wind_mps, stride = complex(*stated.components_mps(0.0)), 1.0
+    wind_mps = complex(*stated.components_mps(0.0))
+    stride = 1.0
     for _ in range(8):  # Gauss-Newton
         heading = np.exp(1j * np.angle(ground_mps - wind_mps))
         slopes = np.column_stack([heading.real, heading.imag, sensed_mps / sensed_mps.mean()])

@@ -33,7 +33,8 @@ class _Frame:
     """Fits the path and the nodes near it. A node with a wrong position must not shrink the rest to a dot."""
 
     def __init__(self, path_m: Floats, circles_m: Floats) -> None:
-        low, high = path_m.min(axis=0), path_m.max(axis=0)
+        low = path_m.min(axis=0)
+        high = path_m.max(axis=0)
         slack_m = max(float((high - low).max()), 300.0)
         near = circles_m[
             ((circles_m[:, :2] > low - slack_m) & (circles_m[:, :2] < high + slack_m)).all(axis=1)
@@ -42,7 +43,8 @@ class _Frame:
         points = np.vstack([low, high, near[:, :2] - reach_m, near[:, :2] + reach_m])
         wide_m, tall_m = np.maximum(np.ptp(points, axis=0) * 1.2, 50.0).tolist()
         self.aspect = min(max(wide_m / tall_m, 1.1), 2.0)
-        self.width_m, self.height = max(wide_m, tall_m * self.aspect), GRID / self.aspect
+        self.width_m = max(wide_m, tall_m * self.aspect)
+        self.height = GRID / self.aspect
         self._middle = (points.min(axis=0) + points.max(axis=0)) / 2
 
     def place(self, points_m: Floats) -> Floats:
@@ -54,7 +56,8 @@ class _Frame:
 
 def flight_map(review: Review, trace: Trace) -> Html:
     stories = [story for story in review.nodes if story.report]
-    circles_m, path_m = _circles_m(trace, stories), np.column_stack([trace.east_m, trace.north_m])
+    circles_m = _circles_m(trace, stories)
+    path_m = np.column_stack([trace.east_m, trace.north_m])
     waypoints = review.mission.waypoints if review.mission else ()
     mission_m = np.array([nearby_offset_m(*trace.origin, p.lat, p.lon) for p in waypoints]).reshape(-1, 2)
     frame = _Frame(path_m, np.vstack([circles_m, np.pad(mission_m, ((0, 0), (0, 1)))]))
@@ -98,7 +101,8 @@ def _names(nodes: list[_Mark], path: Floats, frame: _Frame) -> Html:
 
 def _circles_m(trace: Trace, stories: list[NodeStory]) -> Floats:
     """East, north, and the reach that is left at the flight's usual height."""
-    height_m, rows = float(np.median(trace.height_m)), []
+    height_m = float(np.median(trace.height_m))
+    rows = []
     for site in (story.report.site for story in stories if story.report):
         reach_m = math.sqrt(max(site.radius_m**2 - (height_m - site.height_m) ** 2, 0.0))
         rows.append((*nearby_offset_m(*trace.origin, site.lat, site.lon), reach_m))
@@ -111,7 +115,8 @@ def _path(trace: Trace, points: Floats, width_m: float) -> tuple[Html, list[tupl
     speeds_mps = np.diff(trace.flown_m[kept]) / np.maximum(np.diff(trace.time_s[kept]), 1e-3)
     band_mps = max(math.ceil(trace.speed_mps.max() / _SHADES - 0.1), 1)
     shades = np.minimum(speeds_mps // band_mps, _SHADES - 1).astype(int)
-    lines, keys = [], []
+    lines = []
+    keys = []
     for shade in range(_SHADES - 1, -1, -1):  # the slow parts are short, so they go on top
         own = np.flatnonzero(shades == shade)
         runs = np.split(own, np.flatnonzero(np.diff(own) > 1) + 1) if len(own) else []
@@ -123,7 +128,8 @@ def _path(trace: Trace, points: Floats, width_m: float) -> tuple[Html, list[tupl
 
 
 def _nodes(nodes: list[_Mark]) -> tuple[Html, Html]:
-    ranges, dots = [], []
+    ranges = []
+    dots = []
     for standing in reversed(STANDINGS):
         own = [(round(x), round(y), round(min(r, GRID))) for s, x, y, r in nodes if s.standing == standing]
         discs = "".join(

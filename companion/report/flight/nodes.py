@@ -38,7 +38,8 @@ class NodeStory:
             joined = bool(self.bursts_s) and time_s - self.bursts_s[-1][1] < GAP_S
             start_s = self.bursts_s.pop()[0] if joined else max(self.reported_s, time_s - GAP_S)
             self.bursts_s.append((start_s, time_s))
-        self.report, self.reported_s = report, time_s
+        self.report = report
+        self.reported_s = time_s
 
 
 class _Outcome(msgspec.Struct):
@@ -62,11 +63,15 @@ class Stories:
         if note.kind == "summary":
             self._summarise(note.details.get("nodes"))
         elif story and note.kind == "finished":
-            story.standing, story.reason, story.finished_s = "served", "", time_s
+            story.standing = "served"
+            story.reason = ""
+            story.finished_s = time_s
         elif story and note.kind == "dropped" and story.standing != "served":
-            story.standing, story.reason = "missed", str(note.details.get("reason", ""))
+            story.standing = "missed"
+            story.reason = str(note.details.get("reason", ""))
         elif story and note.kind == "recovered":
-            story.standing, story.reason = "unknown", ""
+            story.standing = "unknown"
+            story.reason = ""
 
     def conclude(self, route_start_s: float | None, end_s: float) -> None:
         """Once the passes are known."""
@@ -77,7 +82,8 @@ class Stories:
             if story.finished_s is not None and deadline_s is not None and route_start_s is not None:
                 late_s = story.finished_s - route_start_s - deadline_s
                 if late_s > 0:
-                    story.standing, story.reason = "late", f"its data is stored, but {late_s:.1f} s late"
+                    story.standing = "late"
+                    story.reason = f"its data is stored, but {late_s:.1f} s late"
 
     def overrule(self, unserved: Mapping[str, str]) -> None:
         """The simulator has compared the stored bytes, and knows the nodes that were never heard."""
@@ -96,7 +102,8 @@ class Stories:
         for outcome in outcomes:
             story = self[outcome.id]
             story.standing = "served" if outcome.standing == "served" else "missed"
-            story.reason, story.stored_bytes = outcome.reason, outcome.bytes_stored
+            story.reason = outcome.reason
+            story.stored_bytes = outcome.bytes_stored
             if story.standing == "missed" and not story.reason:
                 story.reason = f"it was still {outcome.standing} when the flight ended"
 

@@ -74,7 +74,8 @@ class Review:
 
     def document(self) -> dict[str, Any]:
         """The summary, as `companion report --json` prints it."""
-        energy, trace = self.energy, self.trace
+        energy = self.energy
+        trace = self.trace
         return {
             "version": 1,
             "flight": str(self.folder),
@@ -97,7 +98,9 @@ class _Reader:
     """One pass over the record."""
 
     def __init__(self, timeline: Timeline) -> None:
-        self.timeline, self.stories, self.trace = timeline, Stories(), TraceBuilder()
+        self.timeline = timeline
+        self.stories = Stories()
+        self.trace = TraceBuilder()
         self.vehicle: Vehicle | None = None
         self.items: tuple[MissionItem, ...] = ()
         self.route_start_s: float | None = None
@@ -137,8 +140,10 @@ def review_flight(path: Path) -> Review:
     for entry in record:
         if abs(entry.time_s) < 1e8:
             reader.take(entry)
-    stories, vehicle = reader.stories, reader.vehicle
-    review.autopilot, review.complete = vehicle.firmware if vehicle else review.autopilot, stories.summarised
+    stories = reader.stories
+    vehicle = reader.vehicle
+    review.autopilot = vehicle.firmware if vehicle else review.autopilot
+    review.complete = stories.summarised
     review.trace = trace = reader.trace.build(record.settings, bool(vehicle and vehicle.fixed_wing))
     review.warnings += _gaps(review, record.damaged_lines)
     with suppress(InputError):
@@ -153,7 +158,8 @@ def review_flight(path: Path) -> Review:
     stories.conclude(reader.route_start_s, float(trace.time_s[-1]) if trace else 0.0)
     if simulation := _simulation(review.folder / "result.json", review.warnings):
         stories.overrule({miss.node: miss.reason for miss in simulation.unserved})
-        review.autopilot, review.simulated = simulation.autopilot, True
+        review.autopilot = simulation.autopilot
+        review.simulated = True
     review.nodes = sorted(stories.by_id.values(), key=_rank)
     if review.trace:
         _weigh(review, review.trace, simulation)
@@ -165,7 +171,8 @@ def _rank(story: NodeStory) -> tuple[int, float]:
 
 
 def _gaps(review: Review, damaged_lines: int) -> list[str]:
-    found, trace = [], review.trace
+    found = []
+    trace = review.trace
     if not review.complete:
         found.append(
             f"The record stops at {clock(np.ptp(trace.time_s) if trace else 0)} without its last line: the "

@@ -18,7 +18,8 @@ _ADVISORY = "Advisory flight: the service collected what it could, but never cha
 
 
 def headline(review: Review) -> str:
-    total, served = len(review.nodes), review.standings["served"]
+    total = len(review.nodes)
+    served = review.standings["served"]
     if not total:
         return "No node was heard"
     return (
@@ -43,7 +44,9 @@ def header(review: Review) -> Html:
 
 
 def tiles(review: Review) -> Html:
-    trace, energy, timeline = review.trace, review.energy, review.timeline
+    trace = review.trace
+    energy = review.energy
+    timeline = review.timeline
     left = sum(story.waiting_bytes for story in review.nodes)
     stored = sum(story.stored_bytes for story in review.nodes)
     sources = counted(sum(story.stored_bytes > 0 for story in review.nodes), "node")

@@ -18,7 +18,8 @@ def autopilot_warnings(path: Path) -> list[Happening]:
     if not path.is_file() or not path.stat().st_size:
         return []
     found: list[Happening] = []
-    codec, position_at = Codec(None), None
+    codec = Codec(None)
+    position_at = None
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
 
         def message_at(at: int) -> Message:

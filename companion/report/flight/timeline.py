@@ -38,7 +38,8 @@ class Timeline:
         self.status: Status | None = None
         self.speed_commands = self.pauses = 0
         self._engaged: list[tuple[float, bool]] = [(-math.inf, False)]
-        self._setpoint_mps, self._paused = math.nan, False
+        self._setpoint_mps = math.nan
+        self._paused = False
         self._up = {"link": True, "receiver": True}
 
     def standing_back_s(self, end_s: float) -> list[Span]:
@@ -86,11 +87,13 @@ class Timeline:
                 weight, wording = _NOTES[note.kind]
                 text = wording.format_map(details)
             except KeyError:
-                weight, text = "key", ", ".join([note.kind, *(f"{k}: {v}" for k, v in details.items())])
+                weight = "key"
+                text = ", ".join([note.kind, *(f"{k}: {v}" for k, v in details.items())])
             self.happenings.append(Happening(time_s, weight, text, node))
 
     def _take_status(self, time_s: float, status: Status) -> None:
-        before, self.status = self.status or Status(False, status.mode, False, None, None), status
+        before = self.status or Status(False, status.mode, False, None, None)
+        self.status = status
         if status.armed != before.armed:
             self._add(time_s, "key", f"Armed, in {status.mode}" if status.armed else "Disarmed")
         if status.mode != before.mode:
@@ -124,7 +127,8 @@ class Timeline:
             self._add(time_s, "key", f"The operator {'paused' if command.pause else 'resumed'} the mission")
 
     def _set(self, time_s: float, setpoint_mps: float, paused: bool) -> None:
-        self._setpoint_mps, self._paused = setpoint_mps, paused
+        self._setpoint_mps = setpoint_mps
+        self._paused = paused
         self.setpoints.append((time_s, 0.0 if paused else setpoint_mps))
 
     def _flip(self, time_s: float, name: str, up: bool, back: str, lost: str) -> None:

@@ -56,7 +56,8 @@ class Trace:
         axis = int(np.ptp(self.north_m) > np.ptp(self.east_m))
         along_m = (self.east_m, self.north_m)[axis]
         order = np.argsort(along_m)
-        sorted_m, found = along_m[order], []
+        sorted_m = along_m[order]
+        found = []
         for site in sites:
             centre = nearby_offset_m(*self.origin, site.lat, site.lon)
             first, last = np.searchsorted(sorted_m, centre[axis] + np.array([-1, 1]) * site.radius_m)
@@ -98,7 +99,8 @@ class TraceBuilder:
             return None
         columns = np.array(self._rows).reshape(-1, _COLUMNS).T.copy()
         time_s, east_m, north_m, height_m, north_mps, east_mps, sensed_mps, power_w, left, on_leg = columns
-        speed_mps, steps_s = np.hypot(north_mps, east_mps), np.diff(time_s)
+        speed_mps = np.hypot(north_mps, east_mps)
+        steps_s = np.diff(time_s)
         # Velocity does not add the jitter of a hover to the distance, as positions would.
         steps_m = np.where(
             steps_s > GAP_S,
