@@ -66,7 +66,8 @@ def item_from_message(message: Message) -> MissionItem:
     scale = 1e7 if message.get_type() == "MISSION_ITEM_INT" else 1
     frame = _PLAIN_FRAMES.get(message.frame, message.frame)
     params = message.param1, message.param2, message.param3, message.param4
-    lat, lon = message.x / scale, message.y / scale
+    lat = message.x / scale
+    lon = message.y / scale
     return MissionItem(message.seq, message.command, frame, params, lat, lon, message.z)
 
 

@@ -42,7 +42,8 @@ async def observe(aircraft: Aircraft, rate_hz: float = 10.0) -> AsyncGenerator[T
                         writer.write(b"".join(codec.encode(request) for request in _requests(rate_hz)))
                     flowing = False
                 if kind == "SIM_STATE" and not awaited and "HEARTBEAT" in latest:  # the last of its round
-                    awaited, flowing = set(_STREAMED), True
+                    awaited = set(_STREAMED)
+                    flowing = True
                     yield _truth(latest, aircraft.setup)
         raise SimulationError(f"{aircraft.name} has stopped.")
     finally:
@@ -57,7 +58,9 @@ def _requests(rate_hz: float) -> list[Message]:
 
 
 def _truth(latest: dict[str, Message], setup: AircraftSetup) -> Truth:
-    state, battery, heartbeat = latest["SIM_STATE"], latest["SYS_STATUS"], latest["HEARTBEAT"]
+    state = latest["SIM_STATE"]
+    battery = latest["SYS_STATUS"]
+    heartbeat = latest["HEARTBEAT"]
     wind_north_mps, wind_east_mps = setup.wind.components_mps(course_deg=0)
     return Truth(
         time_s=latest["SYSTEM_TIME"].time_boot_ms / 1e3,

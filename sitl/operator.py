@@ -124,7 +124,8 @@ class Operator:
         self.catch_up()
         for _ in range(_TRIES):
             self.send(request)
-            deadline_s, wall_deadline = self.time_s + _ANSWER_S, time.monotonic() + _LEAST_ANSWER_WALL_S
+            deadline_s = self.time_s + _ANSWER_S
+            wall_deadline = time.monotonic() + _LEAST_ANSWER_WALL_S
             while self.time_s < deadline_s or time.monotonic() < wall_deadline:
                 message = self.receive()
                 if source(message) == AUTOPILOT and answers(message):
@@ -316,7 +317,8 @@ def _value_of(name: str, value: float | None = None) -> Callable[[Message], bool
 
 
 def _sample(latest: dict[str, Message]) -> Sample:
-    position, battery = latest["GLOBAL_POSITION_INT"], latest["SYS_STATUS"]
+    position = latest["GLOBAL_POSITION_INT"]
+    battery = latest["SYS_STATUS"]
     return Sample(
         time_s=position.time_boot_ms / 1e3,
         lat=position.lat / 1e7,

@@ -7,11 +7,15 @@ from hw.sensors.bus import Bus, Clock, read_word, write_word
 
 
 class Conversion(NamedTuple):
+    """One input's voltage, and whether it was at the end of the range."""
+
     volts: float
     clipped: bool  # at the top of what the ADC can measure
 
 
 class Adc(Protocol):
+    """An analogue-to-digital converter with numbered inputs."""
+
     def convert(self, channel: int) -> Conversion: ...
 
 
@@ -20,15 +24,20 @@ class Ads1115:
 
     RATES_HZ: tuple[int, ...] = (8, 16, 32, 64, 128, 250, 475, 860)
     _RANGES_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)
-    _RESULT, _CONFIG = 0, 1
+    _RESULT = 0
+    _CONFIG = 1
     _START = _IDLE = 0x8000
-    _SINGLE_ENDED, _SINGLE_SHOT, _NO_COMPARATOR = 0x4000, 0x0100, 0x0003
+    _SINGLE_ENDED = 0x4000
+    _SINGLE_SHOT = 0x0100
+    _NO_COMPARATOR = 0x0003
 
     def __init__(
         self, bus: Bus, clock: Clock, address: int, supply_v: float, highest_v: float, budget_s: float
     ) -> None:
         """Takes the finest range that holds `highest_v`, and the slowest (quietest) rate within budget."""
-        self._bus, self._clock, self._address = bus, clock, address
+        self._bus = bus
+        self._clock = clock
+        self._address = address
         span = max((i for i, volts in enumerate(self._RANGES_V) if volts >= highest_v), default=0)
         waits_s = [1.1 / rate_hz + 50e-6 for rate_hz in self.RATES_HZ]  # oscillator tolerance and wake-up
         rate = next((i for i, wait_s in enumerate(waits_s) if wait_s <= budget_s), 7)
@@ -59,10 +68,14 @@ class Ads1015(Ads1115):
 
 
 class Pcf8591:
+    """NXP's 8-bit converter."""
+
     _BURST = 8  # averaged, as one step is 0.3 A on an ACS712-30
 
     def __init__(self, bus: Bus, address: int, reference_v: float) -> None:
-        self._bus, self._address, self._step_v = bus, address, reference_v / 256
+        self._bus = bus
+        self._address = address
+        self._step_v = reference_v / 256
 
     def convert(self, channel: int) -> Conversion:
         # The first byte is the previous conversion, perhaps of another channel.

@@ -16,6 +16,8 @@ class Bus(Protocol):
 
 
 class Clock(Protocol):
+    """The time by which a driver waits for a conversion."""
+
     def now_s(self) -> float: ...
 
     def sleep(self, seconds: float) -> None: ...
@@ -25,6 +27,8 @@ class Clock(Protocol):
 
 
 class SystemClock:
+    """The computer's monotonic clock."""
+
     def now_s(self) -> float:
         return time.monotonic()
 
@@ -56,7 +60,8 @@ class SystemBus:
         self._opened().write_i2c_block_data(address, register, data)
 
     def close(self) -> None:
-        bus, self._bus = self._bus, None
+        bus = self._bus
+        self._bus = None
         if bus is not None:
             bus.close()
 

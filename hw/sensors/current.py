@@ -23,17 +23,23 @@ class Flag(StrEnum):
 
 
 class Reading(NamedTuple):
+    """One measurement, flagged if it cannot be trusted."""
+
     current_a: float
     raw: float  # as converted: a live signal never repeats it for long
     flag: Flag | None
 
 
 class CurrentSensor(Protocol):
+    """Anything that measures the battery's current."""
+
     def read(self) -> Reading: ...
 
 
 @dataclass(frozen=True)
 class HallPart:
+    """A Hall sensor's figures, from its data sheet."""
+
     sensitivity_v_per_a: float  # at a 5 V supply
     range_a: float
     zero_fraction: float = 0.5  # the output at no current, as a share of the supply
@@ -51,6 +57,8 @@ HALL_PARTS = {
 
 
 class Input(NamedTuple):
+    """One of an ADC's channels, behind a voltage divider."""
+
     channel: int
     divider: float  # volts at the ADC for each volt at the source
 
@@ -67,7 +75,8 @@ class HallSensor:
 
     def read(self) -> Reading:
         output = self.adc.convert(self.output.channel)
-        supply_v, flag = self.supply_v, None
+        supply_v = self.supply_v
+        flag = None
         if self.supply is not None:
             measured_v = self.adc.convert(self.supply.channel).volts / self.supply.divider
             if abs(measured_v / self.supply_v - 1) <= 0.15:
@@ -86,13 +95,25 @@ class HallSensor:
 class Ina226:
     """Triggered shunt conversions. Its current register, which is 0 again after every reset, is not used."""
 
-    _CONFIG, _SHUNT, _MASK, _MAKER = 0x00, 0x01, 0x06, 0xFE
-    _TEXAS_INSTRUMENTS, _READY, _STEP_V = 0x5449, 0x0008, 2.5e-6
+    _CONFIG = 0x00
+    _SHUNT = 0x01
+    _MASK = 0x06
+    _MAKER = 0xFE
+    _DIE = 0xFF
+    _DEVICE = 0x226  # the die id without its last four bits, which are a revision (TI SBOS547)
+    _TEXAS_INSTRUMENTS = 0x5449
+    _READY = 0x0008
+    _STEP_V = 2.5e-6
     _AVERAGES = (1, 4, 16, 64)
-    _CONVERSION_S, _CONVERSION_BITS, _SHUNT_ONCE = 588e-6, 3 << 3, 1
+    _CONVERSION_S = 588e-6
+    _CONVERSION_BITS = 3 << 3
+    _SHUNT_ONCE = 1
 
     def __init__(self, bus: Bus, clock: Clock, address: int, shunt_ohm: float, budget_s: float) -> None:
-        self._bus, self._clock, self._address, self._shunt_ohm = bus, clock, address, shunt_ohm
+        self._bus = bus
+        self._clock = clock
+        self._address = address
+        self._shunt_ohm = shunt_ohm
         waits_s = [1.1 * count * self._CONVERSION_S for count in self._AVERAGES]
         averaging = max((i for i, wait_s in enumerate(waits_s) if wait_s <= budget_s), default=0)
         self._wait_s = waits_s[averaging]
@@ -101,7 +122,9 @@ class Ina226:
 
     def read(self) -> Reading:
         if not self._identified:
-            if read_word(self._bus, self._address, self._MAKER) != self._TEXAS_INSTRUMENTS:
+            maker = read_word(self._bus, self._address, self._MAKER)
+            device = read_word(self._bus, self._address, self._DIE) >> 4
+            if (maker, device) != (self._TEXAS_INSTRUMENTS, self._DEVICE):  # an INA260 has the same maker
                 raise OSError(errno.ENODEV, "this chip is not an INA226")
             self._identified = True
         write_word(self._bus, self._address, self._CONFIG, self._config)

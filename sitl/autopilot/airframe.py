@@ -9,13 +9,16 @@ from typing import NamedTuple
 GRAVITY_MPS2 = 9.80665
 POSITION_GAIN = 1.0  # ArduCopter's default
 # Fitted to ArduPilot SITL's default quad; drag is for air of sea-level density.
-_P, _I = 1.94, 0.95
+_P = 1.94
+_I = 0.95
 _LEAN_LAG_S = 0.18
 _ROTOR_DRAG_PER_S = 0.355
 _BODY_DRAG_PER_M = 0.021
 
 
 class Setpoint(NamedTuple):
+    """Where the position controller is told to be, and how that place moves."""
+
     place_m: complex
     height_m: float
     velocity_mps: complex
@@ -34,11 +37,14 @@ def clip(vector: complex, most: float) -> complex:
 
 def closing_rate(error: complex, gain: float, braking: float) -> complex:
     """Proportional to a small error; for a large one, no more than `braking` can take off again in time."""
-    size, knee = abs(error), braking / gain**2
+    size = abs(error)
+    knee = braking / gain**2
     return error * gain if size <= knee else error * (math.sqrt(braking * (2 * size - knee)) / size)
 
 
 class Quad:
+    """The airframe's horizontal motion. Its height is simply the setpoint's."""
+
     def __init__(self, altitude_m: float) -> None:
         self.place_m = 0j
         self.height_m = 0.0
@@ -82,4 +88,5 @@ class Quad:
         self._accel_mps2 = self._thrust_mps2 - air_mps * (self._rotor_drag + self._body_drag * abs(air_mps))
         self.place_m += self.velocity_mps * dt_s + self._accel_mps2 * dt_s**2 / 2
         self.velocity_mps += self._accel_mps2 * dt_s
-        self.climb_mps, self.height_m = (height - self.height_m) / dt_s, height
+        self.climb_mps = (height - self.height_m) / dt_s
+        self.height_m = height

@@ -26,6 +26,8 @@ PLANE_POWER = PowerTable((0, 10.5, 12.6, 14.7, 18.9, 23.1, 27.3, 31.5), (9, 9, 1
 
 
 class Battery:
+    """Counts the energy and charge drawn."""
+
     def __init__(self, curve: PowerCurve | PowerTable, noise: float, seed: int) -> None:
         self.power_w = 0.0
         self.used_j = 0.0

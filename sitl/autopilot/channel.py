@@ -6,6 +6,8 @@ from sitl.mavlink import AUTOPILOT, Codec, Message, mavlink
 
 
 class Channel:
+    """Collects a port's outgoing bytes, and sends its streams when they are due."""
+
     def __init__(self, vehicle: Vehicle) -> None:
         self.codec = Codec(*AUTOPILOT)
         self.outbox = bytearray()

@@ -140,7 +140,8 @@ class Copter(Vehicle):
         self.mode = "AUTO_RTL"
 
     def _move(self, dt_s: float) -> None:
-        quad, values = self._quad, self.parameters
+        quad = self._quad
+        values = self.parameters
         if (
             self.mode == "AUTO_RTL"
             and not self.mission.homing
@@ -154,10 +155,13 @@ class Copter(Vehicle):
             return
         setpoint = self._guide.advance(quad, dt_s)
         setpoint = setpoint._replace(height_m=max(setpoint.height_m, self.ground_m(self.place_m)))
-        lean_deg, accel_mps2 = values["ANGLE_MAX"] / 100, values["WPNAV_ACCEL"] / 100
+        lean_deg = values["ANGLE_MAX"] / 100
+        accel_mps2 = values["WPNAV_ACCEL"] / 100
         quad.follow(setpoint, self._track.speed_mps, accel_mps2, lean_deg, self.wind_mps, dt_s)
-        self.place_m, self.velocity_mps = quad.place_m, quad.velocity_mps
-        self.height_m, self.climb_mps = quad.height_m, quad.climb_mps
+        self.place_m = quad.place_m
+        self.velocity_mps = quad.velocity_mps
+        self.height_m = quad.height_m
+        self.climb_mps = quad.climb_mps
         if abs(setpoint.velocity_mps) > 0.5:
             self.heading_rad = cmath.phase(setpoint.velocity_mps)
 
@@ -244,7 +248,8 @@ class Copter(Vehicle):
             self._idle_s = -_SPOOL_UP_S
             yield from self._wait(_SPOOL_UP_S)
             self._quad.rest()
-            self._quad.height_m, self.flying = self.height_m, True
+            self._quad.height_m = self.height_m
+            self.flying = True
         self._restart_track(self._track.speed_mps)
         yield from self._travel(Aim(Point(self._track.end.place_m, max(height_m, self.height_m))))
 
@@ -278,9 +283,11 @@ class Copter(Vehicle):
     def _drift(self, velocity_mps: complex, climb_mps: float) -> Task:
         drift = self._guide if type(self._guide) is Drift else Drift(self.parameters, self._quad)
         self._guide = drift
-        drift.wanted_mps, drift.climb_mps = velocity_mps, climb_mps
+        drift.wanted_mps = velocity_mps
+        drift.climb_mps = climb_mps
         yield from self._wait(self.parameters["GUID_TIMEOUT"])
-        drift.wanted_mps, drift.climb_mps = 0j, 0.0
+        drift.wanted_mps = 0j
+        drift.climb_mps = 0.0
 
 
 def _hold_s(item: MissionItem) -> float:

@@ -12,7 +12,8 @@ from sitl.interface import AircraftSetup
 from sitl.mavlink import AUTOPILOT, Message, guided_target, mavlink, source
 
 _MOST_PEERS = 20
-_IGNORE_POSITION, _IGNORE_VELOCITY = 0b000111, 0b111000
+_IGNORE_POSITION = 0b000111
+_IGNORE_VELOCITY = 0b111000
 
 
 def model_name(setup: AircraftSetup) -> str:
@@ -50,7 +51,8 @@ class Firmware:
 
     def _route(self, origin: Channel, message: Message) -> bool:
         """Pass a message to the other ports that it concerns. Returns whether it concerns the autopilot."""
-        system, component = getattr(message, "target_system", 0), getattr(message, "target_component", 0)
+        system = getattr(message, "target_system", 0)
+        component = getattr(message, "target_component", 0)
         if (system, component) == AUTOPILOT:
             return True
 
@@ -98,7 +100,8 @@ class Firmware:
         return run_command(self.vehicle, channel, message)
 
     def _guide(self, target: Message) -> None:
-        vehicle, velocity = self.vehicle, (target.vx, target.vy, -target.vz)
+        vehicle = self.vehicle
+        velocity = (target.vx, target.vy, -target.vz)
         if target.type_mask & _IGNORE_POSITION:
             usable = not target.type_mask & _IGNORE_VELOCITY and all(abs(v) < 1000 for v in velocity)
             if usable and isinstance(vehicle, Copter):
@@ -109,7 +112,8 @@ class Firmware:
     def _parameters(self, channel: Channel, message: Message) -> None:
         """As in ArduPilot, an unknown name gets no answer, and everyone hears of a change."""
         values = self.vehicle.parameters
-        names, listeners = list(values), [channel]
+        names = list(values)
+        listeners = [channel]
         if message.get_type() == "PARAM_REQUEST_LIST":
             wanted = names
         elif getattr(message, "param_index", -1) >= 0:

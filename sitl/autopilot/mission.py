@@ -68,7 +68,8 @@ class Mission:
 
     def _walk(self, after_seq: int, jumps: dict[int, int]) -> tuple[list[MissionItem], MissionItem | None]:
         passed: list[MissionItem] = []
-        seq, jumps_left = after_seq + 1, _MOST_JUMPS_IN_A_ROW
+        seq = after_seq + 1
+        jumps_left = _MOST_JUMPS_IN_A_ROW
         while 0 < seq < len(self.items) and jumps_left:
             item = self.items[seq]
             if item.command <= _LAST_NAVIGATION_COMMAND:
@@ -76,7 +77,8 @@ class Mission:
             is_jump = item.command in (Command.DO_JUMP, Command.DO_JUMP_TAG)
             if is_jump and (item.params[1] < 0 or jumps.get(seq, 0) < item.params[1]):
                 jumps[seq] = jumps.get(seq, 0) + 1
-                seq, jumps_left = self._target(item), jumps_left - 1
+                seq = self._target(item)
+                jumps_left = jumps_left - 1
             else:
                 passed.append(item)
                 seq += 1

@@ -108,8 +108,12 @@ class Plane(Vehicle):
 
     def _take_off(self, height_m: float) -> Task:
         if not self.flying:
-            self.flying, self._indicated_mps, self._demand_mps, self._trim_mps2 = True, 1.0, 1.0, 0.0
-        self._course_rad, self._goal = None, Point(self.place_m, height_m + 10)
+            self.flying = True
+            self._indicated_mps = 1.0
+            self._demand_mps = 1.0
+            self._trim_mps2 = 0.0
+        self._course_rad = None
+        self._goal = Point(self.place_m, height_m + 10)
         while self.height_m < height_m:
             yield
         self._goal = Point(self.place_m, height_m)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 Motion = tuple[float, float, float]  # metres, m/s, m/s²
 
+_BACK_OFF_MPS = 0.05
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -15,7 +17,8 @@ class Limits:
     easing_s: float  # the jerk itself takes this long to build up
 
     def peak_mps2(self, change_mps: float) -> float:
-        jerk, easing = self.jerk_mps3, self.easing_s
+        jerk = self.jerk_mps3
+        easing = self.easing_s
         jerk_bound = jerk * (math.sqrt(easing**2 + 4 * change_mps / jerk) - easing) / 2
         return min(self.accel_mps2, jerk_bound, change_mps / (2 * easing))
 
@@ -34,7 +37,8 @@ class Limits:
         def fits(change_mps: float) -> bool:
             return (low_mps + change_mps / 2) * self.duration_s(change_mps) <= room_m
 
-        least, most = 0.0, high_mps - low_mps
+        least = 0.0
+        most = high_mps - low_mps
         if fits(most):
             return most
         for _ in range(30):
@@ -49,15 +53,20 @@ class Ramp:
     def __init__(self, limits: Limits, start_s: float, start_m: float, from_mps: float, to_mps: float):
         change_mps = abs(to_mps - from_mps)
         duration_s = limits.duration_s(change_mps)
-        self.start_s, self.end_s = start_s, start_s + duration_s
-        self.start_m, self.end_m = start_m, start_m + duration_s * (from_mps + to_mps) / 2
-        self.from_mps, self.to_mps = from_mps, to_mps
+        self.start_s = start_s
+        self.end_s = start_s + duration_s
+        self.start_m = start_m
+        self.end_m = start_m + duration_s * (from_mps + to_mps) / 2
+        self.from_mps = from_mps
+        self.to_mps = to_mps
         self._kinks: list[tuple[float, float]] = []  # when the jerk steps, and by how much
         if duration_s:
             peak = limits.peak_mps2(change_mps)
-            rise_s, pad_s = limits.rise_s(peak), limits.easing_s / 2
+            rise_s = limits.rise_s(peak)
+            pad_s = limits.easing_s / 2
             jerk = math.copysign(peak / rise_s, to_mps - from_mps)
-            first_s, last_s = start_s + pad_s, self.end_s - pad_s
+            first_s = start_s + pad_s
+            last_s = self.end_s - pad_s
             self._kinks = [
                 (first_s, jerk),
                 (first_s + rise_s, -jerk),
@@ -68,7 +77,9 @@ class Ramp:
     def at(self, time_s: float) -> Motion:
         if time_s >= self.end_s:
             return self.end_m + self.to_mps * (time_s - self.end_s), self.to_mps, 0.0
-        position, speed, accel = self.start_m + self.from_mps * (time_s - self.start_s), self.from_mps, 0.0
+        position = self.start_m + self.from_mps * (time_s - self.start_s)
+        speed = self.from_mps
+        accel = 0.0
         for kink_s, jerk in self._kinks:
             if (since := time_s - kink_s) > 0:
                 accel += jerk * since
@@ -133,6 +144,8 @@ class Profile:
             self.running = self._queued
         self._cut_short()
         self._queue(self._reachable_mps())
+        while self.brake.end_m > self.length_m + 1e-3 and self._queued.to_mps > self.running.to_mps:
+            self._queue(max(self._queued.to_mps - _BACK_OFF_MPS, self.running.to_mps))  # leave room to brake
 
     def _plan_from_start(self) -> None:
         top_mps = self._limits.change_within(0.0, self.speed_mps, self.length_m / 2)
@@ -141,7 +154,8 @@ class Profile:
 
     def _cut_short(self) -> None:
         """A rise that is taken back loses what is left of its spell at full acceleration."""
-        ramp, limits = self.running, self._limits
+        ramp = self.running
+        limits = self._limits
         shoulder_s = limits.rise_s(limits.accel_mps2) + limits.easing_s
         spare_s = ramp.end_s - shoulder_s - max(self.time_s, ramp.start_s + shoulder_s)
         if spare_s > 0 and ramp.to_mps > max(ramp.from_mps, self.speed_mps):
@@ -151,7 +165,8 @@ class Profile:
 
     def _reachable_mps(self) -> float:
         """A queued ramp is sized to half the way to the brake, and needs twelve easings of time."""
-        from_mps, limits = self.running.to_mps, self._limits
+        from_mps = self.running.to_mps
+        limits = self._limits
         room_m = self.brake.start_m - self.running.end_m
         ceiling_mps = room_m / (12 * limits.easing_s)
         if from_mps >= ceiling_mps:
@@ -161,7 +176,8 @@ class Profile:
         return from_mps + limits.change_within(from_mps, min(self.speed_mps, ceiling_mps), room_m / 2)
 
     def _queue(self, speed_mps: float) -> None:
-        before, limits = self.running, self._limits
+        before = self.running
+        limits = self._limits
         self._queued = queued = Ramp(limits, before.end_s, before.end_m, before.to_mps, speed_mps)
         exit_mps = min(self._exit_mps, speed_mps)
         brake_m = (speed_mps + exit_mps) / 2 * limits.duration_s(speed_mps - exit_mps)

@@ -45,7 +45,8 @@ class BuiltIn(Aircraft):
             self._loop.call_soon_threadsafe(self._released.set)
 
     async def reboot(self) -> None:
-        old, self._firmware = self._firmware.vehicle, self._boot()
+        old = self._firmware.vehicle
+        self._firmware = self._boot()
         for name, value in old.parameters.items():
             self._firmware.vehicle.set_parameter(name, value)
         self._firmware.vehicle.upload(old.mission.items)

@@ -93,7 +93,8 @@ def _battery(v: Vehicle) -> Message:
 
 
 def _hud(v: Vehicle) -> Message:
-    heading_deg, altitude_m = _centidegrees(v.heading_rad) // 100, v.setup.home[2] + v.height_m
+    heading_deg = _centidegrees(v.heading_rad) // 100
+    altitude_m = v.setup.home[2] + v.height_m
     return mavlink.MAVLink_vfr_hud_message(
         v.indicated_mps, v.speed_mps, heading_deg, 40 if v.flying else 0, altitude_m, v.climb_mps
     )
@@ -144,8 +145,10 @@ def _filter_status(_: Vehicle) -> Message:
     return mavlink.MAVLink_ekf_status_report_message(_EKF_NAVIGATING, 0, 0, 0, 0, 0)
 
 
-_STATUS, _POSITION = mavlink.MAV_DATA_STREAM_EXTENDED_STATUS, mavlink.MAV_DATA_STREAM_POSITION
-_EXTRA1, _EXTRA2 = mavlink.MAV_DATA_STREAM_EXTRA1, mavlink.MAV_DATA_STREAM_EXTRA2
+_STATUS = mavlink.MAV_DATA_STREAM_EXTENDED_STATUS
+_POSITION = mavlink.MAV_DATA_STREAM_POSITION
+_EXTRA1 = mavlink.MAV_DATA_STREAM_EXTRA1
+_EXTRA2 = mavlink.MAV_DATA_STREAM_EXTRA2
 _EXTRA3 = mavlink.MAV_DATA_STREAM_EXTRA3
 
 # Each message by its id: how it is made, and the data stream that it belongs to.

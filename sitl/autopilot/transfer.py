@@ -25,12 +25,15 @@ class _Upload:
 
 
 class MissionTransfer:
+    """The autopilot's side of MAVLink's mission protocol."""
+
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
         self._upload: _Upload | None = None
 
     def handle(self, channel: Channel, message: Message) -> None:
-        kind, peer = message.get_type(), source(message)
+        kind = message.get_type()
+        peer = source(message)
         if mission_type := getattr(message, "mission_type", 0):  # it keeps no fence and no rally points
             if kind == "MISSION_REQUEST_LIST":
                 channel.send(mavlink.MAVLink_mission_count_message(*peer, 0, mission_type))
@@ -42,7 +45,8 @@ class MissionTransfer:
             channel.send(mavlink.MAVLink_mission_ack_message(*peer, result))
 
     def tick(self) -> None:
-        upload, now_s = self._upload, self._vehicle.time_s
+        upload = self._upload
+        now_s = self._vehicle.time_s
         if upload and now_s - upload.heard_s > _GIVE_UP_S:
             self._upload = None
             cancelled = mavlink.MAV_MISSION_OPERATION_CANCELLED
@@ -77,7 +81,8 @@ class MissionTransfer:
         return self._go_on(self._upload)
 
     def _take(self, message: Message) -> int | None:
-        upload, item = self._upload, _without_nan(item_from_message(message))
+        upload = self._upload
+        item = _without_nan(item_from_message(message))
         if not (abs(item.lat) <= 90 and abs(item.lon) <= 180 and abs(item.altitude_m) < 83_000):
             return int(mavlink.MAV_MISSION_INVALID)
         if message.current == 2:  # a GUIDED target, not part of a mission
@@ -108,7 +113,8 @@ class MissionTransfer:
         upload.channel.send(mavlink.MAVLink_mission_request_message(*upload.sender, len(upload.items)))
 
     def _give(self, channel: Channel, kind: str, message: Message) -> int | None:
-        vehicle, peer = self._vehicle, source(message)
+        vehicle = self._vehicle
+        peer = source(message)
         lat, lon = vehicle.to_lat_lon(vehicle.home_m)
         home = MissionItem(
             0, Command.WAYPOINT, Frame.ABOVE_SEA, lat=lat, lon=lon, altitude_m=vehicle.setup.home[2]

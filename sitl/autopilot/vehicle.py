@@ -169,7 +169,9 @@ class Vehicle(ABC):
 
     def arm(self) -> bool:
         if not self.armed:
-            self.armed, self.failsafe, self.home_m = True, False, self.place_m
+            self.armed = True
+            self.failsafe = False
+            self.home_m = self.place_m
             self.texts.append("Arming motors")
         return True
 
@@ -179,7 +181,9 @@ class Vehicle(ABC):
         if self.armed:
             self.texts.append("Disarming motors")
         self.armed = self.flying = False
-        self.velocity_mps, self.climb_mps, self.battery.power_w = 0j, 0.0, 0.0
+        self.velocity_mps = 0j
+        self.climb_mps = 0.0
+        self.battery.power_w = 0.0
         self.height_m = self.ground_m(self.place_m)
         self.mission.seq = 0
         if self.mission.state == MissionState.ACTIVE:

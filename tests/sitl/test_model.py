@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -162,3 +163,29 @@ def test_no_message_breaks_the_front_end(kind):
     assert "GLOBAL_POSITION_INT" in {
         message.get_type() for message in codec.decode(bytes(channel.outbox[-3000:]))
     }
+
+
+FLOWN = [Command.WAYPOINT, Command.SPLINE_WAYPOINT, Command.SPLINE_WAYPOINT, Command.LOITER_TURNS]
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 76, 98])
+def test_any_mixture_of_legs_frames_and_commands_is_flown_to_its_end_without_a_leap(seed):
+    dice = random.Random(seed)
+    places_m = [0, 0, 3, 40, 90]  # few, so that legs of no length and turns straight back are common
+    items = []
+    for _ in range(7):
+        item = waypoint(*dice.choices(places_m, k=2), dice.choice([30, 45]), dice.choice(FLOWN))
+        params = (dice.choice([0, 0, 1]), 0, dice.choice([0, -8]), 0)
+        items.append(replace(item, params=params, frame=dice.choice([3, 3, 10])))
+    copter = Copter(AircraftSetup(terrain=lambda lat, lon: (lat - 47) * 1e4))
+    copter.launch(mission(*items))
+    while copter.mission_state != MissionState.COMPLETE:
+        if dice.random() < 0.02:
+            dice.choice([copter.pause, copter.resume, lambda: copter.change_speed(dice.uniform(1, 14))])()
+        if dice.random() < 0.02:
+            copter.resume()
+        copter.step(0.1)
+        assert abs(copter.climb_mps) < 8
+        assert copter.speed_mps < 16
+        assert copter.time_s < 1200
+    assert list(copter.reached) == list(range(1, 9))
