@@ -1,56 +1,64 @@
-"""What a route is expected to cost ArduCopter, which eases into each ramp and slows for every corner.
+"""A schedule that costs what ArduCopter is expected to take, for those who want it as a speed profile.
 
-The scheduler knows only constant acceleration. So the flight is first run through a model of the autopilot's
-curves, and the acceleration is then lowered until the schedule costs the same. Sorties and the battery's
-answer are worked out with that gentler aircraft.
+The scheduler knows only constant acceleration, while ArduCopter eases into each ramp and slows for every
+corner. So the acceleration is lowered until the schedule costs as much as the predicted flight.
 """
 
 from dataclasses import dataclass, replace
 
-from companion.field.unaided import Advance, Unaided, unaided_flight
+from companion.field.prediction import predict
+from companion.field.unaided import AddProgress
 from companion.model.plan import Plan
 from companion.model.scenario import Scenario
 from companion.schedule import plan
-from companion.schedule.legs import can_stop
 
-MOST_LEGS_AND_NODES = 5000
-_CAUTION_S = 0.25  # what the service spends on a node beyond a mission made in advance, as measured
+MAX_LEGS_AND_NODES = 5000
 _CLOSE = 0.005
 _TRIALS = 4
 
 
 @dataclass(frozen=True)
 class Expected:
-    scenario: Scenario  # with the gentler aircraft
+    """A scenario with the gentler aircraft, and its schedule."""
+
+    scenario: Scenario
     plan: Plan
-    unaided: Unaided | None = None  # the modelled flight, where there was one
 
 
 def expected_flight(
-    scenario: Scenario, schedule: Plan, jerk_mps3: float, advance: Advance = lambda _: True
+    scenario: Scenario, schedule: Plan, jerk_mps3: float, advance: AddProgress = lambda _: True
 ) -> Expected:
     """Only a copter with an acceleration limit, on a route on the map, differs from its schedule."""
-    route, accel_mps2 = scenario.route, scenario.aircraft.max_accel_mps2
-    if not (route and accel_mps2 and can_stop(scenario.aircraft)):
-        return Expected(scenario, schedule)
-    if len(route.legs) + len(scenario.nodes) > MOST_LEGS_AND_NODES:
-        return Expected(scenario, schedule)
-    unaided = unaided_flight(scenario, route, jerk_mps3, advance)
-    best, served = Expected(scenario, schedule, unaided), {slot.node for slot in schedule.slots}
-    wanted_j = (unaided.energy_j or 0.0) + _CAUTION_S * len(served) * scenario.aircraft.power.watts(0.0)
+    aircraft = scenario.aircraft
+    accel_mps2 = aircraft.max_accel_mps2
+    best = Expected(scenario, schedule)
+    if scenario.route is None or not accel_mps2 or aircraft.fixed_wing:
+        return best
+    if len(scenario.route.legs) + len(scenario.nodes) > MAX_LEGS_AND_NODES:
+        return best
+    # The autopilot keeps its true acceleration, so that a budget of the result counts no corner twice.
+    autopilot = replace(aircraft.autopilot, jerk_mps3=jerk_mps3, accel_mps2=aircraft.accel_mps2)
+    aircraft = replace(aircraft, autopilot=autopilot)
+    wanted_j = predict(replace(scenario, aircraft=aircraft), schedule).route.energy_j
     if wanted_j <= schedule.energy_j:
         return best
-    last, last_j, slowness = 1.0, schedule.energy_j, 2.0  # energy is nearly linear in 1 / acceleration
+    # The secant method: energy is nearly linear in the slowness, which divides the acceleration.
+    last_slowness = 1.0
+    last_j = schedule.energy_j
+    slowness = 2.0
     for _ in range(_TRIALS):
-        gentle = replace(scenario, aircraft=replace(scenario.aircraft, max_accel_mps2=accel_mps2 / slowness))
+        if not advance(1 / _TRIALS):
+            break
+        gentle = replace(scenario, aircraft=replace(aircraft, max_accel_mps2=accel_mps2 / slowness))
         trial = plan(gentle)
         if dict(trial.unserved).keys() - dict(schedule.unserved).keys():  # a deadline forbids it
             break
         if abs(trial.energy_j - wanted_j) < abs(best.plan.energy_j - wanted_j):
-            best = Expected(gentle, replace(trial, unserved=schedule.unserved), unaided)
-        slope_j = (trial.energy_j - last_j) / (slowness - last)
+            best = Expected(gentle, replace(trial, unserved=schedule.unserved))
+        slope_j = (trial.energy_j - last_j) / (slowness - last_slowness)
         if abs(trial.energy_j - wanted_j) <= _CLOSE * wanted_j or slope_j <= 0:
             break
-        last, last_j = slowness, trial.energy_j
-        slowness = min(max(last + (wanted_j - last_j) / slope_j, (1 + last) / 2), 4 * last)
+        last_slowness = slowness
+        last_j = trial.energy_j
+        slowness = min(max(slowness + (wanted_j - last_j) / slope_j, (1 + slowness) / 2), 4 * slowness)
     return best

@@ -49,6 +49,7 @@ _CURVES: dict[str, type[PowerCurve]] = {
 
 class _Autopilot(Section, frozen=True):
     speed_mps: _Rate | None = None
+    accel_mps2: _Rate | None = None
     climb_mps: _Rate | None = None
     descent_mps: _Rate | None = None
     vertical_accel_mps2: _Rate | None = None

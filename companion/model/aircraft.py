@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from companion.model.autopilot import Autopilot
+from companion.model.autopilot import DEFAULT_ACCEL_MPS2, Autopilot
 from companion.model.battery import Chemistry
 from companion.model.power import FixedWingPower, PolynomialPower, PowerCurve
 
@@ -48,6 +48,11 @@ class Aircraft:
     def fixed_wing(self) -> bool:
         """Whether it cruises on a wing, as a QuadPlane does too."""
         return not self.can_hover or isinstance(self.power, FixedWingPower)
+
+    @property
+    def accel_mps2(self) -> float:
+        """What a real copter accelerates at, even where its schedules are made without a limit."""
+        return self.autopilot.accel_mps2 or self.max_accel_mps2 or DEFAULT_ACCEL_MPS2
 
     @property
     def source(self) -> CurveSource | None:

@@ -13,6 +13,7 @@ class Autopilot:
     # The speed that it flies by itself: WPNAV_SPEED, or AIRSPEED_CRUISE. None where it is not known.
     speed_mps: float | None = None
     # On rotors: a copter, and a QuadPlane's vertical flight (its Q_ parameters).
+    accel_mps2: float | None = None  # WPNAV_ACCEL, where it is not the aircraft's `max_accel_mps2`
     climb_mps: float = 2.5  # WPNAV_SPEED_UP
     descent_mps: float = 1.5  # WPNAV_SPEED_DN
     vertical_accel_mps2: float = 1.0  # WPNAV_ACCEL_Z

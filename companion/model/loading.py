@@ -70,7 +70,10 @@ def loaded(
     stall_mps = aircraft.min_speed_mps * max(math.sqrt(weight_ratio), 1.0)
     return replace(
         aircraft,
-        power=aircraft.power.scaled(power_ratio, speed_ratio),
+        # A wing's speeds are indicated ones, which the density does not move.
+        power=aircraft.power.scaled(
+            power_ratio, math.sqrt(weight_ratio) if aircraft.fixed_wing else speed_ratio
+        ),
         min_speed_mps=min(stall_mps, aircraft.max_speed_mps),
         curve_source=aircraft.source,
         power_error=min(math.hypot(power_error(aircraft), added_error), 0.99),

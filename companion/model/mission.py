@@ -5,15 +5,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from companion.errors import InputError
+from companion.model.aircraft import Aircraft
 from companion.model.curves import DEFAULT_CIRCLE_RADIUS_M, with_curves
 from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
 from hw.mission import WAYPOINTS, Command, Frame, MissionItem
 
 MAX_STEPS = 20_000
+PLANE_LOITER_RADIUS_M = 60.0  # ArduPlane's WP_LOITER_RAD
 _OWN_SPEED = -2.0  # in a speed item: back to the autopilot's own
 _AIRSPEED = 0.0  # a speed item's type; 1 is ground speed
 TAKEOFFS = {Command.TAKEOFF, Command.VTOL_TAKEOFF}
-_ENDINGS = {Command.RETURN_TO_LAUNCH, Command.LAND, Command.VTOL_LAND}
+LANDINGS = {Command.LAND, Command.VTOL_LAND}
+_ENDINGS = {Command.RETURN_TO_LAUNCH, *LANDINGS}
 _HOLDS = {*WAYPOINTS, Command.LOITER_TIME, Command.DELAY}
 _CONDITIONS = {Command.CONDITION_DELAY, Command.CONDITION_DISTANCE, Command.CONDITION_YAW}
 LANDING_SEQUENCE_MARKS = {Command.DO_LAND_START, Command.DO_RETURN_PATH_START}
@@ -58,6 +61,12 @@ class Dialect:
 
 
 ANY_DIALECT = Dialect()
+
+
+def dialect_of(aircraft: Aircraft) -> Dialect:
+    if aircraft.fixed_wing:
+        return Dialect(fixed_wing=True, circle_radius_m=PLANE_LOITER_RADIUS_M)
+    return Dialect(fixed_wing=False)
 
 
 def flown_route(items: Sequence[MissionItem], dialect: Dialect = ANY_DIALECT) -> Route:

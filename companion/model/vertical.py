@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 from companion.model.aircraft import Aircraft, Wind
-from companion.model.autopilot import DEFAULT_ACCEL_MPS2, DEFAULT_SPEED_MPS
+from companion.model.autopilot import DEFAULT_SPEED_MPS
 from companion.model.loading import flying_mass_kg
 
 GRAVITY_MPS2 = 9.80665
@@ -18,10 +18,15 @@ _DRIVE_EFFICIENCY = 0.55
 _ROTOR_SHARE = 0.5
 _GLIDE_SHARE = 0.5  # of a climb's cost that a wing gets back, since its motor cannot run below idle
 _QUADPLANE_HOVER_W_PER_KG = 180.0  # where `hover_w` is not known; lift rotors are small
-_LIFT_OFF_S = 1.0  # from the motors' start to leaving the ground, as measured on ArduCopter 4.6.2
-_TOUCHDOWN_S = 1.0  # LAND_DETECTOR_TRIGGER_SEC
-_WING_CLIMB_SHARE = 0.8  # of TECS_CLMB_MAX, which a take-off reaches on average
+# Measured on ArduPilot 4.6.2's simulator, by benchmarks/prediction.py.
+_LIFT_OFF_S = 2.4  # from the motors' start to leaving the ground, and settling at the top
+_TOUCHDOWN_S = 3.0  # settling above the spot, and detecting the ground
+_GROUND_ROLL_S = 3.0  # what a wing's start from rest loses against flying
 _WING_APPROACH_MPS = 2.0  # the sink rate on an approach of about 6°
+_TO_WING_S = 6.0  # a QuadPlane's rotors run for this long after the top of its climb
+_TO_WING_LOST_S = 3.0
+_TO_ROTORS_S = 15.0  # and for this long before the descent of its landing
+_TO_ROTORS_LOST_S = 8.0
 _SLOWEST_HEADWAY_MPS = 0.5  # keeps the way home finite against a wind as fast as the aircraft
 
 
@@ -90,14 +95,14 @@ def rest_to_rest_s(distance_m: float, speed_mps: float, accel_mps2: float, jerk_
 
 
 def take_off(aircraft: Aircraft, height_m: float, wind: Wind, on_rotors: bool) -> Cost:
-    """From the ground to this height. A wing's time is all counted here, though it covers ground too."""
+    """From the ground to this height. A wing climbs on its way, so only its ground roll takes time."""
     autopilot = aircraft.autopilot
     height_m = max(height_m, 0.0)
     if on_rotors:
         duration_s = _LIFT_OFF_S + height_m / autopilot.climb_mps
         duration_s += autopilot.climb_mps / autopilot.vertical_accel_mps2 / 2
     else:
-        duration_s = height_m / (_WING_CLIMB_SHARE * autopilot.wing_climb_mps)
+        duration_s = _GROUND_ROLL_S
     return _with_height(aircraft, duration_s, _level_w(aircraft, wind, on_rotors), height_m)
 
 
@@ -112,6 +117,14 @@ def landing(aircraft: Aircraft, height_m: float, wind: Wind, on_rotors: bool) ->
     else:
         duration_s = height_m / _WING_APPROACH_MPS
     return _with_height(aircraft, duration_s, _level_w(aircraft, wind, on_rotors), -height_m)
+
+
+def transition(aircraft: Aircraft, wind: Wind, to_wing: bool, to_rotors: bool) -> Cost:
+    """What a QuadPlane's changes between rotors and wing add to flying the same ground on the wing."""
+    rotors_s = (_TO_WING_S if to_wing else 0.0) + (_TO_ROTORS_S if to_rotors else 0.0)
+    lost_s = (_TO_WING_LOST_S if to_wing else 0.0) + (_TO_ROTORS_LOST_S if to_rotors else 0.0)
+    wing_j = (rotors_s - lost_s) * _level_w(aircraft, wind, on_rotors=False)
+    return Cost(lost_s, rotors_s * hover_w(aircraft, wind) - wing_j)
 
 
 def way_home(aircraft: Aircraft, distance_m: float, course_deg: float, height_m: float, wind: Wind) -> Cost:
@@ -130,7 +143,7 @@ def way_home(aircraft: Aircraft, distance_m: float, course_deg: float, height_m:
     top_air_mps = max(aircraft.max_speed_mps, speed_mps)
     reachable_mps = tail_mps + math.sqrt(max(top_air_mps**2 - cross_mps**2, 0.0))
     speed_mps = max(min(speed_mps, reachable_mps), _SLOWEST_HEADWAY_MPS)
-    accel_mps2 = aircraft.max_accel_mps2 or DEFAULT_ACCEL_MPS2
+    accel_mps2 = aircraft.accel_mps2
     moving_s = rest_to_rest_s(distance_m, speed_mps, accel_mps2, autopilot.jerk_mps3)
     cruising_s = distance_m / speed_mps
     cruise = Cost(cruising_s, cruising_s * aircraft.power.watts(math.hypot(speed_mps - tail_mps, cross_mps)))
@@ -145,6 +158,8 @@ def home_and_down(
     """Return-to-launch and the landing after it. A wing with `hover_w` lands on its rotors."""
     on_rotors = not aircraft.fixed_wing or aircraft.hover_w is not None
     down = landing(aircraft, return_height_m(aircraft, height_m), wind, on_rotors)
+    if aircraft.fixed_wing:
+        down += transition(aircraft, wind, to_wing=False, to_rotors=on_rotors)
     return way_home(aircraft, distance_m, course_deg, height_m, wind) + down
 
 

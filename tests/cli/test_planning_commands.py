@@ -52,10 +52,16 @@ def north(write):
 
 def test_without_nodes_it_estimates_energy_and_advises_a_speed(run, north):
     code, answer = run(*north, "--battery-wh", 100)
-    route_wh = np.polyval(CURVE[::-1], 13.99) * 1000.54 / 13.99 / 3600
-    vertical_wh = CURVE[0] * (30 / 2.5 + 20 / 1.5 + 10 / 0.5) / 3600
+    battery = answer["battery"]
+    ideal_wh = np.polyval(CURVE[::-1], 13.99) * 1000.54 / 13.99 / 3600
     assert code == 0
-    assert answer["battery"]["share"] == pytest.approx((2 * route_wh + vertical_wh) / 100, rel=1e-4)
+    assert answer["energy_j"] / 3600 == pytest.approx(ideal_wh, rel=1e-4)
+    # From rest to rest an S-curve takes one ramp longer: 14 / 2.5 + 2.5 / 1 s. It returns at 10 m/s.
+    assert battery["route_s"] == pytest.approx(1000.54 / 13.99 + 8.1, abs=1.5)
+    assert battery["return_wh"] == pytest.approx(
+        (np.polyval(CURVE[::-1], 10) * 100 + 391 * 11.5) / 3600, rel=0.02
+    )
+    assert battery["takeoff_landing_wh"] == pytest.approx(391 * (12 + 20 / 1.5 + 20 + 6.6) / 3600, rel=0.02)
     assert answer["battery"]["fits"] is True
     assert answer["advice"]["best"]["speed_mps"] == pytest.approx(13.99, abs=0.05)
 
@@ -63,7 +69,7 @@ def test_without_nodes_it_estimates_energy_and_advises_a_speed(run, north):
 def test_a_headwind_costs_more_than_a_tailwind_and_calls_for_less_ground_speed(run, north):
     head, tail = (run(*north, "--wind", wind)[1] for wind in ("5@0", "5@180"))
     assert head["energy_j"] > 1.5 * tail["energy_j"]
-    assert head["battery"]["return_wh"] == pytest.approx(tail["battery"]["route_wh"])
+    assert head["battery"]["return_wh"] < 0.9 * tail["battery"]["return_wh"]
     assert head["advice"]["best"]["speed_mps"] < 12 < tail["advice"]["best"]["speed_mps"]
 
 

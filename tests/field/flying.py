@@ -25,6 +25,13 @@ def fly(items, binary, fixed_wing=False, wind=(0.0, 0.0)):
     return [sample for sample in track if sample.mission_seq > 1]
 
 
+def fly_and_land(items, binary):
+    """A copter's track from lift-off to landing."""
+    setup = AircraftSetup(binary, False, (items[0].lat, items[0].lon, 500.0), speedup=200)
+    with threaded_aircraft(setup) as aircraft:
+        return [sample for sample in fly_mission(aircraft, items) if sample.height_m > 0.05]
+
+
 def energy_j(track, aircraft):
     return np.trapezoid([aircraft.power.watts(s.speed_mps) for s in track], [s.time_s for s in track])
 

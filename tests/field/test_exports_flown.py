@@ -1,12 +1,10 @@
 """Exported missions, flown with no companion and judged by where the aircraft was."""
 
-import re
-
 import pytest
 
 from companion.formats.mission_files import read_mission
 from companion.formats.scenario import read_scenario
-from tests.field.flying import energy_j, fly, least_share_served
+from tests.field.flying import energy_j, fly, fly_and_land, least_share_served
 from tests.sitl.conftest import copter, plane  # noqa: F401
 
 
@@ -19,11 +17,11 @@ def exported(run, tmp_path, *words):
 def test_a_copter_gives_each_node_its_time_for_the_energy_foretold(run, examples, tmp_path, copter):  # noqa: F811
     files = ["--nodes", examples / "orchard-nodes.csv", "--aircraft", examples / "quad.json"]
     answer, items, scenario = exported(run, tmp_path, "plan", "--route", examples / "orchard.kml", *files)
-    track = fly(items, copter)
+    track = fly_and_land(items, copter)
     assert least_share_served(track, list(scenario.reports.values())) >= 1
-    foretold_wh = float(re.search(r"about ([\d.]+) Wh", " ".join(answer["notes"]))[1])
     flown_wh = energy_j(track, scenario.aircraft) / 3600
-    assert [foretold_wh, answer["battery"]["route_wh"]] == pytest.approx([flown_wh] * 2, rel=0.05)
+    assert answer["exported"][0]["energy_wh"] == pytest.approx(flown_wh, rel=0.03)
+    assert answer["battery"]["energy_wh"] == pytest.approx(flown_wh, rel=0.05)
 
 
 def test_a_plane_slows_down_before_each_range(run, write, examples, tmp_path, plane):  # noqa: F811

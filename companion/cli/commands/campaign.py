@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from companion.cli.common.log_options import add_log_options, read_logs, within
+from companion.cli.common.conditions import within
+from companion.cli.common.log_options import add_log_options, read_logs
 from companion.cli.common.output import EXIT_DONE, print_json, print_table, printable
 from companion.errors import InputError
 from companion.formats.aircraft import read_aircraft

@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from companion.cli.common.conditions import within
 from companion.cli.common.exports import PICTURES, check_paths
-from companion.cli.common.log_options import add_log_options, read_logs, within
+from companion.cli.common.log_options import add_log_options, read_logs
 from companion.cli.common.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, print_table, printable
 from companion.errors import InputError
 from companion.formats.aircraft import power_document, write_aircraft

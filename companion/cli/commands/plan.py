@@ -1,25 +1,26 @@
 """`companion plan`: the speed and radio schedule for a scenario."""
 
 import argparse
+import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from companion.cli.common.exports import PICTURES, check_paths, write_exports
-from companion.cli.common.options import add_algorithm_argument
-from companion.cli.common.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
+from companion.cli.common.exports import PICTURES, Files, check_paths, write_exports
+from companion.cli.common.job_options import job_options, run_job, write_job
+from companion.cli.common.options import add_algorithm_argument, positive
+from companion.cli.common.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json
 from companion.cli.common.plan_mission import (
     add_mission_arguments,
     print_advice,
     scenario_from,
     speed_advice,
-    with_reasons,
 )
-from companion.cli.common.plan_text import print_comparison, print_plan
-from companion.cli.common.preflight import preflight
+from companion.cli.common.plan_text import print_comparison, print_job
 from companion.errors import InputError
 from companion.model.plan import Plan
 from companion.model.scenario import Scenario
-from companion.schedule import ALGORITHMS, compare, plan
+from companion.schedule import ALGORITHMS, compare
 
 EXAMPLE = "companion plan examples/line.json --compare --plot plan.png"
 
@@ -36,36 +37,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="draw the time-distance diagram and the speeds (.png, .svg or .pdf; default %(const)s)",
     )
+    parser.add_argument(
+        "--time-budget",
+        type=positive,
+        default=math.inf,
+        metavar="S",
+        help="end the searches in time for this",
+    )
     add_mission_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     _check_plot(args)
-    scenario = scenario_from(args)
-    try:
-        result = with_reasons(plan(scenario, args.algorithm), scenario)
-    except InputError as error:
-        raise InputError(f"{args.scenario or args.aircraft}: {error}") from None
-    more: dict[str, Any] = {} if scenario.nodes else {"advice": speed_advice(scenario)}
+    options = replace(job_options(args), thin_m=args.thin, thin_height_m=args.thin_height)
+    job = run_job(scenario_from(args), options, args.scenario or args.aircraft)
+    scenario = job.scenario
+    advice = None if scenario.nodes else speed_advice(scenario)
     rows = compare(scenario) if args.compare else []
-    pictures = {args.plot: _picture(args, scenario, result)} if args.plot else {}
-    inputs = [args.scenario, args.route, args.nodes, args.aircraft]
-    answers = preflight(args, scenario, result, inputs)
-    write_exports(dict(pictures), inputs)
-    if args.json:
-        more |= {"comparison": [row._asdict() for row in rows]} if rows else {}
-        more |= {"plot": str(args.plot)} if args.plot else {}
-        print_json({**result.document(), "algorithm": args.algorithm, **answers.document(), **more})
-    else:
-        print_plan(result, len({node.id for node in scenario.nodes} | scenario.unreached.keys()))
+    pictures: Files = {args.plot: _picture(args, scenario, job.plan)} if args.plot else {}
+    inputs = [args.scenario, args.route, args.nodes, args.aircraft, *args.keep_out]
+    job, written = write_job(job, args.export, inputs)
+    write_exports(pictures, inputs)
+
+    def print_details() -> None:
         if rows:
             print_comparison(rows, ramps=bool(scenario.aircraft.max_accel_mps2))
-        if "advice" in more:
-            print_advice(more["advice"])
-        answers.show()
-        if args.plot:
-            print(printable(f"Wrote {args.plot}"))
-    return EXIT_DONE if answers.can_be_flown and not result.unserved else EXIT_PARTLY_DONE
+        if advice:
+            print_advice(advice)
+
+    if args.json:
+        more: dict[str, Any] = {
+            "advice": advice,
+            "comparison": [row._asdict() for row in rows],
+            "plot": args.plot and str(args.plot),
+        }
+        own = {"algorithm": args.algorithm, "written": list(map(str, written))}
+        print_json(job.document() | own | {key: value for key, value in more.items() if value})
+    else:
+        print_job(job, [*written, *pictures], print_details)
+    return EXIT_DONE if job.complete else EXIT_PARTLY_DONE
 
 
 def _check_plot(args: argparse.Namespace) -> None:

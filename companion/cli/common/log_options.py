@@ -2,28 +2,16 @@
 
 import argparse
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from tqdm import tqdm
 
-from companion.cli.common.options import not_negative
 from companion.errors import InputError
 from companion.power.logs.read import find_logs
 from companion.power.logs.tabular import COLUMNS
 from companion.power.logs.track import ReadOptions
 from companion.power.survey import Survey, survey_logs
-
-
-def within(low: float, high: float) -> Callable[[str], float]:
-    """An argparse type."""
-
-    def number(text: str) -> float:
-        if not low <= (value := not_negative(text)) <= high:
-            raise argparse.ArgumentTypeError(f"{text} is not between {low:g} and {high:g}")
-        return value
-
-    return number
 
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:

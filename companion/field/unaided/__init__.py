@@ -1,6 +1,6 @@
 """Speeds and holds with which an autopilot serves every node from mission items alone."""
 
-from companion.field.unaided.search import COPTER_JERK_MPS3, Advance, Unaided, unaided_flight
-from companion.field.unaided.steps import Step
+from companion.field.unaided.mission import UnaidedMission, unaided_mission
+from companion.field.unaided.search import AddProgress, unaided_flight
 
-__all__ = ["COPTER_JERK_MPS3", "Advance", "Step", "Unaided", "unaided_flight"]
+__all__ = ["AddProgress", "UnaidedMission", "unaided_flight", "unaided_mission"]

@@ -8,71 +8,78 @@ from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
 
+from companion.field.prediction.whole import PLANE_LIMITS
 from companion.field.unaided.copter import Copter, Outcome, Turn, turns_of
-from companion.field.unaided.scurve import Limits
-from companion.field.unaided.steps import SAME_PLACE_M, Run, Step, cautious, cut, merged, runs_of
+from companion.field.unaided.steps import (
+    SAME_PLACE_M,
+    Run,
+    Step,
+    cautious,
+    cut,
+    kept_whole,
+    merged,
+    runs_of,
+    whole_stretches,
+)
 from companion.model.plan import Plan
 from companion.model.route import Route
 from companion.model.scenario import Scenario
 from companion.schedule import plan
-from companion.schedule.legs import can_stop
 
-COPTER_JERK_MPS3 = 1.0  # ArduCopter's default WPNAV_JERK
-_COPTER_ACCEL_MPS2 = 2.5  # and WPNAV_ACCEL
-_LAG_S = 0.35  # what smoothing adds at each waypoint, as measured on ArduCopter 4.6.2
-_PLANE_ACCEL_MPS2 = 0.7
 _SLOWEST_MPS = 0.5  # anything slower is flown as a hold
 _TRIALS_PER_TURN = 400
-_MOST_WORK = 1_000_000  # trials times the steps and turns that each one goes through
-_MOST_MENDS = 60  # each halves what is missing
+_MAX_WORK = 1_000_000  # trials times the steps and turns that each one goes through
+_MAX_MENDS = 60  # each halves what is missing
+_SLOWING = 0.92  # by each mend on a curve
 _MISS_PRICE = 3.0  # of a second short or late, in seconds of hovering
 
-Advance = Callable[[float], bool]  # is told each further share of the search done; False ends it
+AddProgress = Callable[[float], bool]  # is told each further share of the search done; False ends it
 
 
 @dataclass(frozen=True)
 class Unaided:
-    """The energy and the time are predicted for a copter only."""
+    """The steps of a flight. Its time is predicted for a copter only."""
 
     steps: Sequence[Step]
-    energy_j: float | None = None
     duration_s: float | None = None
     may_be_late: bool = False
     short_s: float = 0.0  # radio time that no hold could make up
 
 
 def unaided_flight(
-    scenario: Scenario,
-    route: Route,
-    jerk_mps3: float = COPTER_JERK_MPS3,
-    advance: Advance = lambda _: True,
+    scenario: Scenario, route: Route, advance: AddProgress = lambda _: True, effort: float = 1.0
 ) -> Unaided:
-    """Speeds are over the ground for a copter, and through the air for a fixed wing."""
+    """Speeds are over the ground for a copter, and through the air for a fixed wing.
+
+    `effort` is this flight's share of the search that one job may take.
+    """
     job, schedule = cautious(scenario)
-    accel_mps2 = scenario.aircraft.max_accel_mps2
     if route.length_m <= 2 * SAME_PLACE_M:
         return Unaided([Step(route.length_m, _SLOWEST_MPS, schedule.duration_s)])
-    if not can_stop(scenario.aircraft):
-        steps = _plane_steps(job, schedule, route, accel_mps2 or _PLANE_ACCEL_MPS2)
-        return Unaided(steps, may_be_late=any(node.deadline_s is not None for node in job.nodes))
-    copter = Copter(job, route, Limits(accel_mps2 or _COPTER_ACCEL_MPS2, jerk_mps3), turns_of(job, schedule))
-    cruising = cut(runs_of(plan(replace(job, nodes=[]))), route)
+    if scenario.aircraft.fixed_wing:
+        steps = _plane_steps(
+            job, schedule, route, scenario.aircraft.max_accel_mps2 or PLANE_LIMITS.accel_mps2
+        )
+        has_deadlines = any(node.deadline_s is not None for node in job.nodes)
+        return Unaided(kept_whole(steps, whole_stretches(route)), may_be_late=has_deadlines)
+    copter = Copter(job, route, turns_of(job, schedule))
+    cruising = kept_whole(cut(runs_of(plan(replace(job, nodes=[]))), route), copter.whole_m)
     slowing = [run._replace(speed_mps=max(run.speed_mps, _SLOWEST_MPS)) for run in merged(runs_of(schedule))]
-    steps = _Search(copter, cruising).best([cruising, cut(slowing, route)], advance)
+    steps = _Search(copter, cruising).best([cruising, cut(slowing, route)], advance, effort)
     outcome = copter.fly(steps)
-    lag_s = _LAG_S * len(steps)
-    energy_j, duration_s = outcome.energy_j + lag_s * copter.hover_w, outcome.duration_s + lag_s
-    return Unaided(steps, energy_j, duration_s, outcome.late_s > 0, sum(outcome.short_s.values()))
+    return Unaided(steps, outcome.duration_s, outcome.late_s > 0, sum(outcome.short_s.values()))
 
 
 def _plane_steps(scenario: Scenario, schedule: Plan, route: Route, accel_mps2: float) -> list[Step]:
-    over_ground, runs = runs_of(schedule), []
+    over_ground = runs_of(schedule)
+    runs = []
     for run in over_ground:
         tail_mps, cross_mps = scenario.wind.components_mps(
             route.leg_at((run.start_m + run.end_m) / 2).course_deg
         )
         runs.append(run._replace(speed_mps=math.hypot(run.speed_mps - tail_mps, cross_mps)))
-    top_mps, top_ground_mps = (max(run.speed_mps for run in some) for some in (runs, over_ground))
+    top_mps = max(run.speed_mps for run in runs)
+    top_ground_mps = max(run.speed_mps for run in over_ground)
     early = [
         Run(max(start_m - top_ground_mps * (top_mps - speed_mps) / accel_mps2, 0.0), end_m, speed_mps)
         for start_m, end_m, speed_mps in merged(runs)
@@ -86,13 +93,17 @@ class _Search:
     """Simulated annealing with a fixed seed. A miss is priced on the way, and mended with holds last."""
 
     def __init__(self, copter: Copter, cruising: Sequence[Step]) -> None:
-        self._copter, self._cruising, self._random = copter, cruising, Random(0)
+        self._copter = copter
+        self._cruising = cruising
+        self._random = Random(0)
         self._fixed_m = {step.end_m for step in cruising}
 
-    def best(self, seeds: Sequence[list[Step]], advance: Advance) -> list[Step]:
+    def best(self, seeds: Sequence[list[Step]], advance: AddProgress, effort: float) -> list[Step]:
         turns = self._copter.turns
         mended = [self._mended(self._tidied(steps)) for steps in seeds]
-        trials = min(_TRIALS_PER_TURN * len(turns), _MOST_WORK // (len(mended[0]) + len(turns))) // len(seeds)
+        trials = min(
+            _TRIALS_PER_TURN * len(turns), round(effort * _MAX_WORK) // (len(mended[0]) + len(turns))
+        ) // len(seeds)
         tick = partial(advance, 1 / (trials * len(seeds) + 1))
         mended += [self._mended(self._annealed(steps, trials, tick)) for steps in mended]
         return min(mended, key=lambda steps: self._cost_s(self._copter.fly(steps)))
@@ -111,13 +122,17 @@ class _Search:
                 continue
             changed_s = self._cost_s(self._copter.fly(changed))
             if changed_s <= cost_s + self._random.expovariate(1.0) * 0.5 * (1 - trial / trials) ** 2:
-                steps, cost_s = changed, changed_s
+                steps = changed
+                cost_s = changed_s
         return steps
 
     def _changed(self, steps: list[Step], turn: Turn) -> list[Step]:
-        random, steps, kind = self._random, steps[:], self._random.random()
+        """One random move: another speed or hold, a waypoint moved, dropped or added, or a fresh start."""
+        random = self._random
+        steps = steps[:]
+        kind = random.random()
         near_m = random.uniform(turn.start_m - 60, turn.end_m + 60)
-        index = min(max(bisect_left(steps, (near_m,)) - (random.random() < 0.5), 0), len(steps) - 1)
+        index = min(max(bisect_left(steps, (near_m,)) - random.choice((0, 1)), 0), len(steps) - 1)
         step = steps[index]
         if kind < 0.3:
             steps[index] = step._replace(
@@ -139,8 +154,10 @@ class _Search:
 
     def _served_afresh(self, steps: list[Step], turn: Turn) -> list[Step]:
         """Clears the way through a turn's stretch, and either stops in it or passes it slowly."""
-        random, need_s = self._random, turn.transfer_s + turn.compute_s
-        from_m, to_m = turn.start_m - random.uniform(0, 120), turn.end_m + random.uniform(-20, 20)
+        random = self._random
+        need_s = turn.transfer_s + turn.compute_s
+        from_m = turn.start_m - random.uniform(0, 120)
+        to_m = turn.end_m + random.uniform(-20, 20)
         slow = random.random() < 0.6
         speed_mps = (
             (turn.end_m - turn.start_m) / (need_s + 1e-3) * random.uniform(0.8, 1.3) if slow else math.inf
@@ -153,8 +170,9 @@ class _Search:
 
     def _tidied(self, steps: Sequence[Step]) -> list[Step]:
         """No step is faster than the route's own plan flies there."""
-        tidied, leg = [], 0
-        for step in steps:
+        tidied = []
+        leg = 0
+        for step in kept_whole(steps, self._copter.whole_m) if self._copter.whole_m else steps:
             while self._cruising[leg].end_m < step.end_m:
                 leg += 1
             speed_mps = min(max(step.speed_mps, _SLOWEST_MPS), self._cruising[leg].speed_mps)
@@ -162,12 +180,29 @@ class _Search:
         return tidied
 
     def _mended(self, steps: list[Step]) -> list[Step]:
-        for _ in range(_MOST_MENDS):
+        for _ in range(_MAX_MENDS):
             if not (short_s := self._copter.fly(steps).short_s):
                 break
             for index, missed_s in short_s.items():
-                steps = _held(steps, self._copter.turns[index], missed_s / 2)
+                turn = self._copter.turns[index]
+                if any(
+                    start_m < turn.end_m and turn.start_m < end_m for start_m, end_m in self._copter.whole_m
+                ):
+                    steps = _slower(steps, turn)
+                else:
+                    steps = _held(steps, turn, missed_s / 2)
         return steps
+
+
+def _slower(steps: list[Step], turn: Turn) -> list[Step]:
+    """For a turn on a curve, where no hold can be added."""
+    starts_m = [0.0, *(step.end_m for step in steps)]
+    return [
+        step._replace(speed_mps=max(_SLOWING * step.speed_mps, _SLOWEST_MPS))
+        if start_m < turn.end_m and turn.start_m < step.end_m
+        else step
+        for start_m, step in zip(starts_m, steps, strict=False)
+    ]
 
 
 def _with_waypoint(

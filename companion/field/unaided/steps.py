@@ -1,6 +1,7 @@
 """A schedule, cut into steps of one speed that each end at a waypoint."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -8,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from companion.model.node import Node
+from companion.model.node import Node, Stretch
 from companion.model.plan import Plan
 from companion.model.power import Floats
 from companion.model.route import Route
 from companion.model.scenario import Scenario
 from companion.schedule import plan
+from hw.mission import Command
 
 SAME_PLACE_M = 0.05
 _SPARE_TIME = 1.05
@@ -30,6 +32,8 @@ class Step(NamedTuple):
 
 
 class Run(NamedTuple):
+    """A part of a schedule at one speed."""
+
     start_m: float
     end_m: float
     speed_mps: float
@@ -43,6 +47,38 @@ def cautious(scenario: Scenario) -> tuple[Scenario, Plan]:
     if options[0][1].unserved:
         options.append((bare, plan(bare)))
     return min(options, key=lambda option: len(option[1].unserved))
+
+
+def whole_stretches(route: Route) -> list[Stretch]:
+    """The items that take no added waypoint: curves, and the straight legs whose length shapes a spline."""
+    commands = [leg.end.command for leg in route.legs]
+    stretches = []
+    start_m = 0.0
+    for index, leg in enumerate(route.legs):
+        if leg.end.passing:
+            continue
+        curved = leg.end.command == Command.LOITER_TURNS
+        if leg.end_m > start_m and (
+            curved or Command.SPLINE_WAYPOINT in commands[max(index - 1, 0) : index + 2]
+        ):
+            stretches.append((start_m, leg.end_m))
+        start_m = leg.end_m
+    return stretches
+
+
+def kept_whole(steps: Sequence[Step], whole_m: Sequence[Stretch]) -> list[Step]:
+    """One step for each of these stretches, at the slowest of its speeds and with no hold at either end."""
+    kept = []
+    slowest_mps = math.inf
+    for step in steps:
+        slowest_mps = min(slowest_mps, step.speed_mps)
+        index = bisect_left(whole_m, (step.end_m + SAME_PLACE_M,)) - 1
+        start_m, end_m = whole_m[index] if index >= 0 else (-math.inf, -math.inf)
+        if start_m + SAME_PLACE_M < step.end_m < end_m - SAME_PLACE_M:
+            continue
+        kept.append(Step(step.end_m, slowest_mps, 0.0 if step.end_m <= end_m + SAME_PLACE_M else step.hold_s))
+        slowest_mps = math.inf
+    return kept
 
 
 def runs_of(schedule: Plan) -> list[Run]:
@@ -72,10 +108,8 @@ def cut(runs: Sequence[Run], route: Route, holds: Sequence[tuple[float, float]] 
     cuts_m = np.unique([*fixed_m, *changes_m[apart]])
     cuts_m = cuts_m[np.append(True, np.diff(cuts_m) > SAME_PLACE_M)]
     middles_m = (cuts_m[:-1] + cuts_m[1:]) / 2
-    speeds_mps, holds_s = (
-        np.full(len(middles_m), max(run.speed_mps for run in runs)),
-        np.zeros(len(middles_m)),
-    )
+    speeds_mps = np.full(len(middles_m), max(run.speed_mps for run in runs))
+    holds_s = np.zeros(len(middles_m))
     for run in runs:
         part = slice(*np.searchsorted(middles_m, run[:2]))
         speeds_mps[part] = np.minimum(speeds_mps[part], run.speed_mps)
@@ -99,5 +133,7 @@ def _padded(node: Node, length_m: float) -> Node:
     stretches = []
     for start_m, end_m in node.stretches:
         edge_m = min(_EDGE_M, (end_m - start_m) / 4)
-        stretches.append((start_m + edge_m * (start_m > 0), end_m - edge_m * (end_m < length_m)))
+        stretches.append(
+            (start_m + edge_m if start_m > 0 else start_m, end_m - edge_m if end_m < length_m else end_m)
+        )
     return replace(node, stretches=tuple(stretches), transfer_s=node.transfer_s * _SPARE_TIME)

@@ -5,35 +5,40 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from companion.field.unaided import Step
+from companion.field.unaided.steps import Step
+from companion.model.aircraft import Aircraft
 from companion.model.mission import (
     JUMPS,
     MOVES,
     TAKEOFFS,
     TERRAIN_FRAMES,
-    flown_route,
     in_flown_order,
     numbered,
     sets_horizontal_speed,
     speed_item,
 )
 from companion.model.route import Leg, Route
+from companion.model.vertical import return_speed_mps
 from hw.mission import Command, Frame, MissionItem
 
 _AT_THE_WAYPOINT_M = 0.06
+_SAME_SPEED = 0.98
 
 
-def with_speeds(items: Sequence[MissionItem], planned: Sequence[Step], fixed_wing: bool) -> list[MissionItem]:
-    """`items` may go on beyond the last step.
+def with_speeds(
+    items: Sequence[MissionItem], route: Route, planned: Sequence[Step], aircraft: Aircraft
+) -> list[MissionItem]:
+    """`route` is that of the items, which may go on beyond the last step.
 
     Their jumps are written out and their horizontal speeds replaced; every other item is kept.
     """
-    route, steps = flown_route(items), deque(planned)
-    writer = _Writer(items[0], route, fixed_wing)
+    steps = deque(planned)
+    writer = _Writer(items[0], route, aircraft)
     legs = deque(leg for leg in route.legs if leg.end.command in MOVES and not leg.end.passing)
     for item in in_flown_order(items):
         if item.command in MOVES and legs:
-            leg, own = legs.popleft(), []
+            leg = legs.popleft()
+            own = []
             while steps and steps[0].end_m <= leg.end_m + _AT_THE_WAYPOINT_M and item.command not in TAKEOFFS:
                 own.append(steps.popleft())
             writer.add_leg(item, leg, own)
@@ -43,9 +48,13 @@ def with_speeds(items: Sequence[MissionItem], planned: Sequence[Step], fixed_win
 
 
 class _Writer:
-    def __init__(self, home: MissionItem, route: Route, fixed_wing: bool) -> None:
+    """Collects the items, with a speed item wherever the speed changes."""
+
+    def __init__(self, home: MissionItem, route: Route, aircraft: Aircraft) -> None:
         self.items = [home]
-        self._route, self._fixed_wing = route, fixed_wing
+        self._route = route
+        self._fixed_wing = aircraft.fixed_wing
+        self._return_mps = return_speed_mps(aircraft)
         self._speed_mps: float | None = None
 
     def add_leg(self, item: MissionItem, leg: Leg, steps: Sequence[Step]) -> None:
@@ -55,7 +64,8 @@ class _Writer:
                 self.items.append(speed_item(self._speed_mps, airspeed=self._fixed_wing))
             at_the_end = step.end_m >= leg.end_m - _AT_THE_WAYPOINT_M
             # Return-to-launch flies at a speed and height of its own, so a planned leg home is spelled out.
-            homing = item.command == Command.RETURN_TO_LAUNCH and step is steps[-1] and len(steps) > 1
+            slows = len(steps) > 1 or step.speed_mps < _SAME_SPEED * self._return_mps
+            homing = item.command == Command.RETURN_TO_LAUNCH and step is steps[-1] and slows
             if at_the_end and item.command == Command.WAYPOINT and not self._fixed_wing:
                 item = replace(item, params=(item.params[0] + math.ceil(step.hold_s), *item.params[1:]))
             elif step.hold_s or not at_the_end or homing:
