@@ -13,6 +13,7 @@ COMMANDS = {
     "replay": "check that a recorded flight gives the same commands again",
     "node": "offer a folder of files as a ground node",
     "keys": "make the keys that nodes share with the aircraft",
+    "nodes": "list each node's last contact, the data collected and what it still holds",
     "export": "write collected data out as files",
     "plan": "speed and radio schedule along a route",
     "route": "show how a route file is read",

@@ -166,7 +166,9 @@ def _remark_on(entries: Entries, defaulted: Sequence[str]) -> None:
         parts.append(f"Ignored: {_listed(entries.ignored)}")
     if defaulted:
         parts.append(f"Defaulted: {', '.join(defaulted)}")
-    remark(". ".join(parts))
+    is_as_we_write_it = used == list(entries.used) and not entries.ignored and not defaulted
+    if not is_as_we_write_it:
+        remark(". ".join(parts))
     accented = [node.id for node in entries.nodes if not node.id.isascii()]
     if entries.code_page and accented:
         remark(

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from companion.model.node import Stretch
 from companion.model.plan import Plan
 from companion.model.scenario import Scenario
-from companion.report.picture import node_label, picture_bytes
+from companion.report.picture import UNSERVED_COLOUR, Label, picture_bytes, place_labels
 from companion.schedule.core.profile import SpeedProfile
 
 _MOST_LABELS = 40
@@ -22,18 +22,18 @@ def draw_plan(scenario: Scenario, plan: Plan, algorithm: str, file_format: str) 
     motion = SpeedProfile(*np.array(plan.profile).T)
     times_s = np.union1d(motion.t_s, np.linspace(motion.t_s[0], motion.t_s[-1], _SAMPLES))
     diagram.plot(times_s, motion.position_at(times_s), color="black", lw=1.2, label="aircraft")
-    _draw_rooms(diagram, scenario, plan, motion)
-    _draw_misses(diagram, scenario, plan)
+    labels = [*_draw_misses(diagram, scenario, plan), *_draw_rooms(diagram, scenario, plan, motion)]
     diagram.set_ylabel("Distance along the route (m)")
     diagram.set_title(f"{algorithm}: {plan.energy_j:,.0f} J in {plan.duration_s:,.1f} s")
     _draw_speeds(speeds, scenario, plan, motion)
     for axes in (diagram, speeds):
         axes.grid(alpha=0.3)
     diagram.legend(loc="upper left")
+    place_labels(diagram, labels)
     return picture_bytes(figure, file_format)
 
 
-def _draw_rooms(axes: Axes, scenario: Scenario, plan: Plan, motion: SpeedProfile) -> None:
+def _draw_rooms(axes: Axes, scenario: Scenario, plan: Plan, motion: SpeedProfile) -> list[Label]:
     """A room is as long as a node's turn on the radio, and as wide as its range."""
     nodes = {node.id: node for node in scenario.nodes}
     middles_m = motion.position_at(np.array([(slot.start_s + slot.end_s) / 2 for slot in plan.slots]))
@@ -52,12 +52,11 @@ def _draw_rooms(axes: Axes, scenario: Scenario, plan: Plan, motion: SpeedProfile
     due = [(due_s, *part) for n, (_, part) in last.items() if (due_s := nodes[n].deadline_s) is not None]
     if shown := [entry for entry in due if entry[0] <= 1.05 * motion.t_s[-1]]:
         axes.vlines(*np.array(shown).T, color="C1", label="deadline")
-    if len(last) <= _MOST_LABELS:
-        for name, (end_s, stretch) in last.items():
-            _label(axes, name, end_s, stretch[0], "C0")
+    labels = [Label(name, end_s, stretch[0], "C0") for name, (end_s, stretch) in last.items()]
+    return labels if len(labels) <= _MOST_LABELS else []
 
 
-def _draw_misses(axes: Axes, scenario: Scenario, plan: Plan) -> None:
+def _draw_misses(axes: Axes, scenario: Scenario, plan: Plan) -> list[Label]:
     missed = {miss.node for miss in plan.unserved}
     ranges = [
         (node.id, _on_route(part, scenario))
@@ -65,16 +64,21 @@ def _draw_misses(axes: Axes, scenario: Scenario, plan: Plan) -> None:
         for part in node.stretches
         if node.id in missed and part[0] <= scenario.length_m and part[1] >= 0
     ]
-    _fill(axes, [_box(0.0, plan.duration_s, part) for _, part in ranges], "C3", "not served", alpha=0.12)
-    if len(ranges) <= _MOST_LABELS:
-        for name, part in ranges:
-            _label(axes, name, plan.duration_s / 2, part[1], "C3")
+    _fill(
+        axes,
+        [_box(0.0, plan.duration_s, part) for _, part in ranges],
+        UNSERVED_COLOUR,
+        "not served",
+        alpha=0.12,
+    )
+    labels = [Label(name, plan.duration_s / 2, part[1], UNSERVED_COLOUR) for name, part in ranges]
+    return labels if len(labels) <= _MOST_LABELS else []
 
 
 def _draw_speeds(axes: Axes, scenario: Scenario, plan: Plan, motion: SpeedProfile) -> None:
     axes.plot(motion.t_s, motion.speed_mps, color="black", lw=1.2)
     if not scenario.wind.speed_mps:
-        axes.axhline(scenario.aircraft.best_range_speed_mps, color="C1", ls="--", label="best range")
+        axes.axhline(scenario.aircraft.best_range_speed_mps, color="0.5", ls="--", label="best range")
     top_mps = float(motion.speed_mps.max())
     _fill(axes, [_box(turn.start_s, turn.end_s, (0.0, top_mps)) for turn in plan.loiters], "C4", "loiter")
     if axes.get_legend_handles_labels()[0]:
@@ -96,9 +100,3 @@ def _fill(
 ) -> None:
     if boxes:
         axes.add_collection(PolyCollection(boxes, color=colour, alpha=alpha, lw=0.8, label=label))
-
-
-def _label(axes: Axes, name: str, t_s: float, at_m: float, colour: str) -> None:
-    axes.text(
-        t_s, at_m, f" {node_label(name)}", color=colour, size=8, va="top", parse_math=False, clip_on=True
-    )

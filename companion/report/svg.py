@@ -25,6 +25,8 @@ Spot = tuple[float, float, str]  # pixels right and down from a label's point, a
 
 
 class Label(NamedTuple):
+    """A text by a point. In a crowd only the `urgent` ones are shown."""
+
     text: str
     kind: str
     x: float  # shares of the plot, from its top left
@@ -35,6 +37,8 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class Axis:
+    """A range of values, with the place and the text of each tick."""
+
     low: float
     high: float
     ticks: Sequence[tuple[float, str]]
@@ -58,6 +62,8 @@ def number_axis(low: float, high: float, title: str, unit: float = 1.0) -> Axis:
 
 
 class Plot:
+    """Shapes and labels on two axes, drawn in the order given. A `kind` names CSS classes."""
+
     def __init__(self, x: Axis, y: Axis, height_px: int) -> None:
         self.x = x
         self.y = y
@@ -80,6 +86,10 @@ class Plot:
         if kept:
             even = np.linspace(max(across[0], 0), min(across[-1], 1), _BUCKETS)
             self._inked = np.vstack([self._inked, np.column_stack([even, np.interp(even, across, down)])])
+
+    def dots(self, kind: str, xs: Floats, ys: Floats) -> None:
+        places = zip(GRID * self.x.share(xs), GRID * (1 - self.y.share(ys)), strict=True)
+        self._shapes.append(tag(f"path.dot.{kind}", d="".join(f"M{x:.0f} {y:.0f}h.1" for x, y in places)))
 
     def boxes(self, kind: str, boxes: Sequence[Box]) -> None:
         table = np.array(boxes).reshape(-1, 4)

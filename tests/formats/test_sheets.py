@@ -224,7 +224,7 @@ def test_a_legacy_code_page_is_read_and_named(write, name, code_page):
     with collected_remarks() as remarks:
         (node,) = read(write("n.csv", f"id,lat,lon\n{name},1°30',2\n".encode(code_page)))
     assert (node.id, node.site.lat) == (name, 1.5)
-    assert f"read as {code_page}" in remarks[1]
+    assert f"read as {code_page}" in remarks[-1]
 
 
 def test_a_named_encoding_overrules_the_guess(write):

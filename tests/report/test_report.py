@@ -42,7 +42,7 @@ def test_the_page_has_it_all_summary_first_and_markup_stays_text(browser, tmp_pa
     titles = browser.value("[...document.querySelectorAll('h2')].map((title) => title.innerText)")
     assert titles == [
         *("Not served", "Energy on the route", "Map", "Speed along the path"),
-        *("Time and distance", "Power", "Nodes", "Events"),
+        *("Time and distance", "Power", "Rate by distance", "Nodes", "Events"),
     ]
     assert f"{LEFT_EARLY.capitalize()}\n\n{MARKUP_SHOWN}" in browser.text("#misses")
     assert MARKUP_SHOWN in browser.text("#nodes")
@@ -96,8 +96,8 @@ def test_a_state_folder_stands_for_its_newest_flight(tmp_path, capsys):
     field(1, 2).save(tmp_path / "flights" / "0010-20200101T000000Z")
     three_nodes().save(tmp_path / "flights" / "0009-20250101T000000Z")
     assert main(["report", str(tmp_path), "--out", str(tmp_path / "new" / "last.html")]) == 0
-    assert capsys.readouterr().out.startswith("All 2 nodes served.")
-    assert "All 2 nodes served" in (tmp_path / "new" / "last.html").read_text()
+    assert capsys.readouterr().out.startswith("2 of 4 nodes served.\nNever heard: well, ")
+    assert "2 of 4 nodes served" in (tmp_path / "new" / "last.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from companion.control.controller import Controller
 from companion.control.messages import Silence
 from companion.control.settings import ControlSettings
+from companion.service.known_nodes import KnownNodes
 from companion.service.snapshot import MAX_NODES
 from hw.autopilot.state import LinkState, Status
 from tests.report.browser import DESKTOP, PHONE
@@ -29,6 +31,18 @@ def test_the_document_tells_the_flight(controller):
     assert status["route"]["length_m"] - status["route"]["left_m"] == pytest.approx(480, abs=1)
     assert 0 < status["planned_mps"] < 14
     assert 0 < status["battery_margin_wh"] < (0.9 - 0.2) * 90
+
+
+def test_the_page_names_keyed_nodes_never_heard_and_shows_the_watchdog(controller, serve, browser, tmp_path):
+    status = json.loads(status_of(controller))
+    known = KnownNodes(["well", "silent<b>"], tmp_path)
+    status = known.counted_in(status, {node["id"] for node in status["nodes"]})
+    browser.open(serve(lambda: json.dumps({**status, "utc_s": time.time()}).encode()).page.url)
+    for runs, badge in ((True, "Watchdog running"), (False, "No watchdog")):
+        status["autopilot"]["watchdog"] = runs
+        browser.wait_until(lambda badge=badge: badge in browser.text("#links"))
+    assert (browser.text("#served"), browser.text("#missed")) == ("1 of 5", "1 missed, 1 not heard")
+    assert "not heard silent<b>" in browser.text("#nodes")
 
 
 def test_the_manual_names_every_field(controller):

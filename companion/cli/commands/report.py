@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from companion.cli.common.known import add_known_arguments, known_option
 from companion.cli.common.output import EXIT_DONE, print_json, printable
 from companion.errors import InputError
 from companion.formats.record import RECORD_NAME
@@ -11,6 +12,7 @@ from companion.report.flight.summary import headline
 from companion.service.recorder import flight_folders
 
 EXAMPLE = "companion report out/demo"
+_MOST_NAMES = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,12 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a flight's folder; or the service's state folder, for its newest flight",
     )
     parser.add_argument("--out", type=Path, metavar="FILE", help=f"default: {REPORT_NAME} beside the record")
+    add_known_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.out and args.out.suffix.lower() not in (".html", ".htm") and not args.out.is_dir():
         raise InputError(f"--out {args.out}: a report is HTML; give a name that ends in .html")
-    review = review_flight(_flight(args.flight))
+    review = review_flight(_flight(args.flight), known_option(args))
     out = args.out or review.folder
     out = out / REPORT_NAME if out.is_dir() else out
     try:
@@ -37,7 +40,11 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json({**review.document(), "report": str(out)})
     else:
-        print("\n".join(map(printable, [f"{headline(review)}.", *review.warnings, f"Report: {out}"])))
+        lines = [f"{headline(review)}.", *review.warnings, f"Report: {out}"]
+        if unheard := review.document()["never_heard"]:
+            more = f" and {len(unheard) - _MOST_NAMES} more" if len(unheard) > _MOST_NAMES else ""
+            lines.insert(1, f"Never heard: {', '.join(unheard[:_MOST_NAMES])}{more}.")
+        print("\n".join(map(printable, lines)))
     return EXIT_DONE
 
 

@@ -45,6 +45,7 @@ function showState(status) {
     broker.up ? ["good", "Broker up"] : ["bad", "Broker down"],
     autopilot.up && autopilot.mode && ["other", `${autopilot.mode}, ${autopilot.armed ? "armed" : "not armed"}`],
     autopilot.up && autopilot.failsafe && ["bad", "Failsafe"],
+    autopilot.up && autopilot.watchdog != null && (autopilot.watchdog ? ["good", "Watchdog running"] : ["late", "No watchdog"]),
   ];
   byId("links").replaceChildren(...badges.filter(Boolean).map(([tone, text]) => element("span", `badge ${tone}`, text)));
   const faults = [
@@ -63,7 +64,8 @@ function showFigures(status) {
   say("planned", status.planned_mps == null ? "no plan now" : `planned ${status.planned_mps.toFixed(1)}`);
   say("commanded", status.holding ? "paused for a node" : status.setpoint_mps == null ? "" : `commanded ${status.setpoint_mps.toFixed(1)}`);
   say("served", `${status.nodes_served} of ${status.nodes_total}`);
-  say("missed", `${status.nodes_missed || "none"} missed`);
+  const unheard = status.nodes_unheard ? `, ${status.nodes_unheard} not heard` : "";
+  say("missed", `${status.nodes_missed || "none"} missed${unheard}`);
   byId("missed").classList.toggle("bad", status.nodes_missed > 0);
   say("stored", `${size(status.bytes_stored)} stored`);
   say("where", at ? `At ${at.lat.toFixed(6)}, ${at.lon.toFixed(6)}, ${amount(at.height_m, 0, "m")} above home` : "");
@@ -88,8 +90,11 @@ function showNodes(status) {
     return element("li", "", element("div", "row", who, element("span", "quiet", stored)),
       begun ? element("div", "track", bar) : "", node.reason ? element("p", "quiet", node.reason) : "");
   }));
-  const hidden = status.nodes_total - nodes.length;
-  say("more", hidden ? `And ${hidden} more that are not shown.` : nodes.length ? "" : "None heard yet.");
+  const unheard = status.unheard ?? [];
+  byId("nodes").append(...unheard.map((id) =>
+    element("li", "", element("span", "badge late", "not heard"), " ", element("bdi", "", id))));
+  const hidden = status.nodes_total - nodes.length - unheard.length;
+  say("more", hidden ? `And ${hidden} more that are not shown.` : status.nodes_total ? "" : "None heard yet.");
 }
 
 // Fits the route and the aircraft, so that a node with a wrong position cannot shrink them to a dot.

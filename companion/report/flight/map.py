@@ -17,6 +17,8 @@ from companion.report.svg import GRID, Label, labels, percent, polyline, round_s
 
 _SHADES = 5
 _CROWD = 200
+_ARROWS = 10
+_ARROW_SIZE = GRID / 70
 _MOST_POINTS = 8000
 _AROUND = [(7.0, 4.0, "start"), (-7.0, 4.0, "end"), (0.0, -8.0, "middle"), (0.0, 17.0, "middle")]
 _AROUND += [(dx, dy, "start" if dx > 0 else "end") for dy in (-8.0, 17.0) for dx in (7.0, -7.0)]
@@ -72,7 +74,15 @@ def flight_map(review: Review, trace: Trace) -> Html:
     planned = tag("path.line.mission", d=polyline(*frame.place(mission_m).T))
     drawing = tag(
         "svg.map",
-        tag("svg", ranges, planned, path, dots, viewBox=f"0 0 {GRID} {frame.height:.0f}"),
+        tag(
+            "svg",
+            ranges,
+            planned,
+            path,
+            _arrows(trace, frame.place(path_m)),
+            dots,
+            viewBox=f"0 0 {GRID} {frame.height:.0f}",
+        ),
         _names(nodes, frame.place(path_m) / (GRID, frame.height), frame),
         _scale(frame.width_m),
         style=f"aspect-ratio:{frame.aspect:.4f}",
@@ -125,6 +135,19 @@ def _path(trace: Trace, points: Floats, width_m: float) -> tuple[Html, list[tupl
         unit = " m/s" if shade == _SHADES - 1 else ""
         keys.append((f"line.track.shade{shade}", f"{shade * band_mps}–{(shade + 1) * band_mps}{unit}"))
     return tag("g.crowded" if trace.flown_m[-1] > 15 * width_m else "g", *lines), keys[::-1]
+
+
+def _arrows(trace: Trace, points: Floats) -> Html:
+    """Chevrons along the path, which point the way that it was flown."""
+    at_m = (np.arange(_ARROWS) + 0.5) / _ARROWS * trace.flown_m[-1]
+    steps = []
+    for index in np.unique(np.searchsorted(trace.flown_m, at_m)) if trace.flown_m[-1] else ():
+        tip = complex(*points[index])
+        course = np.exp(1j * math.radians(trace.course_deg[index] - 90))  # y runs down the page
+        left = tip - course * complex(_ARROW_SIZE, 0.7 * _ARROW_SIZE)
+        right = tip - course * complex(_ARROW_SIZE, -0.7 * _ARROW_SIZE)
+        steps.append(polyline(np.real([left, tip, right]), np.imag([left, tip, right])))
+    return tag("path.line.start.arrows", d="".join(steps))
 
 
 def _nodes(nodes: list[_Mark]) -> tuple[Html, Html]:

@@ -1,6 +1,7 @@
 """What became of each node, from the record alone: its last line may be missing."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +9,7 @@ import msgspec
 
 from companion.control.messages import Note
 from companion.model.node import NodeReport
+from companion.report.contacts import KNOWN_NODES_NOTE
 from companion.report.flight.trace import GAP_S, Span
 
 STANDINGS = ("missed", "late", "unknown", "served")
@@ -15,14 +17,17 @@ STANDINGS = ("missed", "late", "unknown", "served")
 
 @dataclass
 class NodeStory:
+    """One node through one flight. `standing` is one of STANDINGS, and `reason` says why it is not served."""
+
     id: str
-    report: NodeReport | None = None  # the last; None for a node that only the simulator knows
+    report: NodeReport | None = None  # the last; None for a node that is known by its name alone
     standing: str = "unknown"
     reason: str = ""
     stored_bytes: int = 0
     heard_s: float | None = None
     finished_s: float | None = None
     bursts_s: list[Span] = field(default_factory=list)  # when its data came
+    arrivals: list[tuple[float, int]] = field(default_factory=list)  # when, and how many bytes
     passes_s: list[Span] = field(default_factory=list)  # when it was in range
     reported_s: float = 0.0
 
@@ -35,6 +40,7 @@ class NodeStory:
             self.heard_s = time_s
         elif (gained := report.bytes_stored - self.report.bytes_stored) > 0:
             self.stored_bytes += gained
+            self.arrivals.append((time_s, gained))
             joined = bool(self.bursts_s) and time_s - self.bursts_s[-1][1] < GAP_S
             start_s = self.bursts_s.pop()[0] if joined else max(self.reported_s, time_s - GAP_S)
             self.bursts_s.append((start_s, time_s))
@@ -50,9 +56,12 @@ class _Outcome(msgspec.Struct):
 
 
 class Stories:
+    """The story of every node, built up from the entries of a record."""
+
     def __init__(self) -> None:
         self.by_id: dict[str, NodeStory] = {}
         self.summarised = False
+        self.known: dict[str, str] | None = None  # the service's list of nodes, with where each is from
 
     def __getitem__(self, name: str) -> NodeStory:
         return self.by_id.get(name) or self.by_id.setdefault(name, NodeStory(name))
@@ -62,6 +71,9 @@ class Stories:
         story = self.by_id.get(name) if isinstance(name, str) else None
         if note.kind == "summary":
             self._summarise(note.details.get("nodes"))
+        elif note.kind == KNOWN_NODES_NOTE:
+            with suppress(msgspec.ValidationError):
+                self.known = msgspec.convert(note.details.get("nodes"), dict[str, str])
         elif story and note.kind == "finished":
             story.standing = "served"
             story.reason = ""
@@ -92,6 +104,17 @@ class Stories:
             story.reason = unserved.get(name, "")
             late = story.finished_s is not None and story.reason.endswith(" late")
             story.standing = "late" if late else "missed" if name in unserved else "served"
+
+    def add_unheard(self, known: Mapping[str, str]) -> None:
+        """`known` tells where each node is known from. Those that the record lacks were never heard."""
+        for name, source in known.items():
+            if name in self.by_id:
+                continue
+            if self.summarised:
+                standing, fate = "missed", "it was never heard"
+            else:
+                standing, fate = "unknown", "it had not been heard when the record ends"
+            self.by_id[name] = NodeStory(name, None, standing, f"{fate}; it is known from {source}")
 
     def _summarise(self, listed: Any) -> None:
         try:

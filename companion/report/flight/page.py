@@ -9,7 +9,8 @@ import numpy as np
 from companion.formats.files import write_whole
 from companion.report.document import Html, join, page, tag
 from companion.report.flight import summary, tables
-from companion.report.flight.charts import Charts
+from companion.report.flight.charts import Charts, legend
+from companion.report.flight.links import link_plots
 from companion.report.flight.map import flight_map
 from companion.report.flight.review import Review
 from companion.report.flight.trace import Trace
@@ -30,6 +31,11 @@ def write_report(review: Review, path: Path) -> None:
         parts.append(tag("section", _plots(review, review.trace), id="plots"))
     else:
         parts.append(summary.tiles(review))
+    if review.links:
+        keys = legend(("dot.flown", "measured"), ("line.ideal", "claimed"), ("line.commanded", "first heard"))
+        parts.append(
+            tag("section", tag("h2", "Rate by distance"), keys, link_plots(review.links), id="links")
+        )
     lists = [
         tag("section", tag("h2", "Nodes"), tables.node_table(review), id="nodes"),
         tag("section", tag("h2", "Events"), tables.event_table(review), id="events"),

@@ -1,8 +1,10 @@
 """Reads a flight's folder into everything that its report shows."""
 
+import re
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +23,9 @@ from companion.model.route import Route
 from companion.power.logfile import POWER_LOG_NAME
 from companion.power.logs.read import read_log
 from companion.power.logs.track import STEP_S, ReadOptions
+from companion.report.contacts import FLIGHTS_RECALLED, FROM_FLIGHT, last_contacts
 from companion.report.flight.energy import DETAILED_NODES, Energy, Hindsight, spent
+from companion.report.flight.links import MeasuredLink, measured_links
 from companion.report.flight.nodes import STANDINGS, NodeStory, Stories
 from companion.report.flight.texts import autopilot_warnings
 from companion.report.flight.timeline import Timeline
@@ -29,6 +33,8 @@ from companion.report.flight.trace import GAP_S, Trace, TraceBuilder
 from companion.report.flight.units import clock, counted
 from hw.autopilot.state import Fix, Mission, Vehicle
 from hw.mission import WAYPOINTS, MissionItem
+
+_FLIGHT_NAME = re.compile(r"(\d+)-.*T.*Z")  # its number, and when it began
 
 
 class _Miss(msgspec.Struct):
@@ -49,6 +55,8 @@ class _Simulation(msgspec.Struct):
 
 @dataclass
 class Review:
+    """All that is known of one flight."""
+
     folder: Path
     utc_s: float
     settings: ControlSettings
@@ -63,6 +71,7 @@ class Review:
     energy: Energy | None = None
     ideal: Plan | None = None  # for every node in reach, from the start of `route_part`
     warnings: list[str] = field(default_factory=list)
+    links: list[MeasuredLink] = field(default_factory=list)
 
     @property
     def start_s(self) -> float:
@@ -87,6 +96,8 @@ class Review:
             "nodes_served": self.standings["served"],
             "bytes_stored": sum(story.stored_bytes for story in self.nodes),
             "unserved": [{"node": s.id, "reason": s.reason} for s in self.nodes if s.standing != "served"],
+            "never_heard": [story.id for story in self.nodes if story.heard_s is None],
+            "links": [asdict(link) for link in self.links],
             "measured_energy_j": energy and energy.measured_j,
             "predicted_energy_j": energy and energy.predicted_j,
             "ideal_energy_j": energy and energy.ideal_j,
@@ -132,8 +143,11 @@ class _Reader:
         self.trace.add(fix, on_leg)
 
 
-def review_flight(path: Path) -> Review:
-    """`path` is a flight's folder. Only its events.jsonl must be there, and that may end anywhere."""
+def review_flight(path: Path, known: Mapping[str, str] | None = None) -> Review:
+    """`path` is a flight's folder. Only its events.jsonl must be there, and that may end anywhere.
+
+    `known` names more nodes to count against, each with where it is known from.
+    """
     record = Record(path)
     review = Review(record.path.parent, record.utc_s, record.settings)
     reader = _Reader(review.timeline)
@@ -160,10 +174,28 @@ def review_flight(path: Path) -> Review:
         stories.overrule({miss.node: miss.reason for miss in simulation.unserved})
         review.autopilot = simulation.autopilot
         review.simulated = True
+    if not simulation:  # which has judged every node of its scenario
+        stories.add_unheard(_from_earlier_flights(review.folder) if stories.known is None else stories.known)
+    stories.add_unheard(known or {})
     review.nodes = sorted(stories.by_id.values(), key=_rank)
     if review.trace:
+        review.links = measured_links(review.nodes, review.trace)
         _weigh(review, review.trace, simulation)
     return review
+
+
+def _from_earlier_flights(folder: Path) -> dict[str, str]:
+    """For a record that does not list the known nodes, and still lies among the service's other flights."""
+    own = _FLIGHT_NAME.fullmatch(folder.resolve().name)
+    if own is None:
+        return {}
+    earlier = {}
+    for path in folder.resolve().parent.iterdir():
+        other = _FLIGHT_NAME.fullmatch(path.name)
+        if other and int(other[1]) < int(own[1]):
+            earlier[int(other[1])] = path
+    flights = [earlier[number] for number in sorted(earlier)[-FLIGHTS_RECALLED:]]
+    return dict.fromkeys(last_contacts(flights), FROM_FLIGHT)
 
 
 def _rank(story: NodeStory) -> tuple[int, float]:

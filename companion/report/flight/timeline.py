@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from companion.control.messages import Memory, Note, Receiver, RestoreSpeed, Say, SetPause, SetSpeed, Stop
 from companion.formats.record import Entry
+from companion.report.contacts import KNOWN_NODES_NOTE
 from companion.report.flight.trace import Span
 from hw.autopilot.state import ForeignCommand, LinkState, Rebooted, Status
 
@@ -81,7 +82,7 @@ class Timeline:
                 self._add(
                     time_s, "key", "In control" if engaged else f"Not in control: {details.get('reason')}"
                 )
-        elif note.kind not in _UNTOLD:
+        elif note.kind not in (*_UNTOLD, KNOWN_NODES_NOTE):
             node = str(details.pop("node", ""))
             try:
                 weight, wording = _NOTES[note.kind]

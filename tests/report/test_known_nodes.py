@@ -1,0 +1,79 @@
+"""No node goes missing quietly, and each link is measured from the record."""
+
+import math
+
+import pytest
+
+from companion.collect.keys import add_keys
+from companion.report.flight import review_flight, write_report
+from companion.report.flight.summary import headline
+from companion.service.known_nodes import KnownNodes
+from tests.report.made_up import HEIGHT_M, LEFT_EARLY, RATE, Flight, node
+
+
+def flown(*reports, known=None):
+    """North at 10 m/s, past a node every 200 m, each heard and served from 40 m before it."""
+    flight = Flight((0, 1000))
+    flight.tell(*([known.note()] if known else []))
+    for number, report in enumerate(reports, 1):
+        flight.fly_to(0, 200 * number - 40).fly_to(0, 200 * number + 40, serving=report)
+    return flight
+
+
+@pytest.fixture
+def state(tmp_path):
+    """`b` falls silent after the first flight, which left it 2 kB."""
+    flown(node("a", 200, 3), node("b", 400, 10)).save(tmp_path / "flights" / "0001-20250615T150640Z")
+    flown(node("a", 200, 3)).save(tmp_path / "flights" / "0002-20250616T150640Z")
+    return tmp_path
+
+
+def test_a_keyed_node_that_was_never_heard_spoils_the_green_headline(tmp_path):
+    known = KnownNodes(["a", "b", "silent"], tmp_path)
+    review = review_flight(flown(node("a", 200, 3), node("b", 400, 3), known=known).save(tmp_path))
+    assert headline(review) == "2 of 3 nodes served"
+    assert review.document()["unserved"] == [
+        {"node": "silent", "reason": "it was never heard; it is known from the keys file"}
+    ]
+    write_report(review, tmp_path / "report.html")
+    assert '<h1 class="missed">' in (tmp_path / "report.html").read_text()
+
+
+def test_a_report_counts_against_earlier_flights_and_a_list(state, run, write):
+    _, result = run("report", state, "--nodes", write("n.csv", "id,lat,lon\na,47,8\nc,47,8\n"))
+    assert (result["nodes_served"], result["nodes_total"], result["never_heard"]) == (1, 3, ["b", "c"])
+    _, first = run("report", state / "flights" / "0001-20250615T150640Z")
+    assert first["unserved"] == [{"node": "b", "reason": LEFT_EARLY}]
+
+
+def test_the_service_recalls_earlier_flights_unless_keys_say_who_may_send(state):
+    for keyed, unheard in ((None, ["b"]), (["a", "c"], ["c"])):
+        known = KnownNodes(keyed, state / "flights")
+        known.recall()
+        status = known.counted_in({"nodes_total": 1}, {"a"})
+        assert status == {"nodes_total": 2, "nodes_unheard": 1, "unheard": unheard}
+
+
+def test_one_command_lists_each_nodes_last_contact(state, run):
+    add_keys(state / "keys.json", ["a", "b", "c"])
+    code, result = run("nodes", state, "--keys", state / "keys.json")
+    listed = [
+        (n["id"], n["flights_since"], n["bytes_waiting"], n["last_contact_utc"]) for n in result["nodes"]
+    ]
+    assert code == 0
+    # The records begin at 15:06:40. `a` finishes 16 + 3 s later, and `b` is left 44 s later.
+    assert listed == [
+        ("c", None, None, None),
+        ("b", 1, 2000, "2025-06-15T15:07:24Z"),
+        ("a", 0, 0, "2025-06-15T15:06:59Z"),
+    ]
+    assert run("nodes", state / "nowhere")[0] == 2
+
+
+def test_a_link_is_measured_at_its_rate_and_its_distances(tmp_path):
+    (link,) = review_flight(flown(node("a", 200, 8)).save(tmp_path)).links
+    distances_m, rates = zip(*link.points, strict=True)
+    assert link.first_heard_m == pytest.approx(math.hypot(40, HEIGHT_M), abs=0.5)
+    assert rates == pytest.approx([RATE] * 8, rel=0.01)
+    middles_m = (-34, -24, -14, -4, 6, 16, 26, 35.5)
+    assert distances_m == pytest.approx([math.hypot(at_m, HEIGHT_M) for at_m in middles_m], abs=1.5)
