@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 Motion = tuple[float, float, float]  # metres, m/s, m/s²
 
-_BACK_OFF_MPS = 0.05
+_EXIT_STEP_MPS = 0.05
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,14 @@ class Limits:
         peak = self.peak_mps2(change_mps)
         return change_mps / peak + self.rise_s(peak) + self.easing_s
 
+    def distance_m(self, low_mps: float, high_mps: float) -> float:
+        return (low_mps + high_mps) / 2 * self.duration_s(high_mps - low_mps)
+
     def change_within(self, low_mps: float, high_mps: float, room_m: float) -> float:
         """As much of the rise from `low_mps` to `high_mps` as fits in `room_m`."""
 
         def fits(change_mps: float) -> bool:
-            return (low_mps + change_mps / 2) * self.duration_s(change_mps) <= room_m
+            return self.distance_m(low_mps, low_mps + change_mps) <= room_m
 
         least = 0.0
         most = high_mps - low_mps
@@ -144,12 +147,13 @@ class Profile:
             self.running = self._queued
         self._cut_short()
         self._queue(self._reachable_mps())
-        while self.brake.end_m > self.length_m + 1e-3 and self._queued.to_mps > self.running.to_mps:
-            self._queue(max(self._queued.to_mps - _BACK_OFF_MPS, self.running.to_mps))  # leave room to brake
 
     def _plan_from_start(self) -> None:
         top_mps = self._limits.change_within(0.0, self.speed_mps, self.length_m / 2)
-        self.running = Ramp(self._limits, 0.0, 0.0, min(self._entry_mps, top_mps), top_mps)
+        entry_mps = min(self._entry_mps, top_mps)
+        if entry_mps:  # under a limit on jerk, a rise from a speed can take more room than one from rest
+            top_mps = entry_mps + self._limits.change_within(entry_mps, top_mps, self.length_m / 2)
+        self.running = Ramp(self._limits, 0.0, 0.0, entry_mps, top_mps)
         self._queue(top_mps)
 
     def _cut_short(self) -> None:
@@ -180,7 +184,9 @@ class Profile:
         limits = self._limits
         self._queued = queued = Ramp(limits, before.end_s, before.end_m, before.to_mps, speed_mps)
         exit_mps = min(self._exit_mps, speed_mps)
-        brake_m = (speed_mps + exit_mps) / 2 * limits.duration_s(speed_mps - exit_mps)
-        cruise_m = max(self.length_m - queued.end_m - brake_m, 0.0)
+        room_m = self.length_m - queued.end_m
+        while 0 < exit_mps < speed_mps and limits.distance_m(exit_mps, speed_mps) > room_m:
+            exit_mps = min(exit_mps + _EXIT_STEP_MPS, speed_mps)  # the spline that follows brakes the rest
+        cruise_m = max(room_m - limits.distance_m(exit_mps, speed_mps), 0.0)
         cruise_s = cruise_m / speed_mps if speed_mps else 0.0
         self.brake = Ramp(limits, queued.end_s + cruise_s, queued.end_m + cruise_m, speed_mps, exit_mps)
