@@ -3,6 +3,7 @@
 from companion.schedule.api import ALGORITHMS, POLICIES, plan, replan
 from companion.schedule.arrays import ArrayPlan, plan_arrays
 from companion.schedule.comparison import Compared, compare
+from companion.schedule.links.discs import as_planned, transferred_s
 from companion.schedule.validate import check_aircraft
 
 __all__ = [
@@ -10,9 +11,11 @@ __all__ = [
     "POLICIES",
     "ArrayPlan",
     "Compared",
+    "as_planned",
     "check_aircraft",
     "compare",
     "plan",
     "plan_arrays",
     "replan",
+    "transferred_s",
 ]

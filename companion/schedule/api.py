@@ -17,6 +17,9 @@ from companion.schedule.core.candidate import Candidate, evaluate, to_plan
 from companion.schedule.core.line import Line, scenario_line, straight_line
 from companion.schedule.core.profile import conform, stepped
 from companion.schedule.core.windows import windows_of
+from companion.schedule.links.discs import at_best_rate, at_sure_rate
+from companion.schedule.links.geometry import Link, Rates, has_rate_tables
+from companion.schedule.links.planner import plan_with_rates, usable_links
 from companion.schedule.offline.planner import plan_offline
 from companion.schedule.online.planner import plan_online
 from companion.schedule.validate import check_node, check_number, check_scenario
@@ -52,14 +55,28 @@ def plan(scenario: Scenario, algorithm: str = "default") -> Plan:
         scenario = replace(scenario, aircraft=replace(scenario.aircraft, max_accel_mps2=None))
     line = scenario_line(scenario)
     nodes, unserved = _within_reach(scenario.nodes, line)
-    if algorithm == "lbc-online":
-        candidate = _printed(partial(baselines.lbc_online, lead_m=scenario.beacon_lead_m), line, nodes)
-    elif algorithm in _PRINTED:
-        candidate = _printed(_PRINTED[algorithm], line, nodes)
+    links: list[Link] = []
+    if has_rate_tables(scenario):
+        links, too_weak = usable_links(scenario, line, nodes)
+        unserved += too_weak
+    varying = any(link.table for link in links)
+    if algorithm in _PRINTED:
+        printed = _PRINTED[algorithm]
+        if algorithm == "lbc-online":
+            printed = partial(baselines.lbc_online, lead_m=scenario.beacon_lead_m)
+        discs = _without(nodes, unserved)
+        if varying and algorithm == "stop-and-hover":
+            discs = at_best_rate(Rates(links))
+        elif varying:
+            warnings.append(f"{algorithm} knows one rate a node: it uses the least in a part of each range")
+            discs = at_sure_rate(Rates(links))
+        candidate = _printed(printed, line, discs)
+    elif varying:
+        candidate = plan_with_rates(line, links)
     else:
-        candidate = plan_offline(line, nodes)
+        candidate = plan_offline(line, _without(nodes, unserved))
     result = to_plan(candidate, scenario.nodes, unserved, warnings)
-    if fault := next(faults(line, nodes, result), None):
+    if fault := next(faults(line, nodes, result, links), None):
         raise InputError(
             f"the plan failed its final check ({fault}); look for lengths or times of extreme size in the "
             "scenario, and report it if there are none"
@@ -102,6 +119,11 @@ def replan(
 def _check_choice(kind: str, name: str, names: Sequence[str]) -> None:
     if name not in names:
         raise InputError(f"unknown {kind} {name!r}; choose one of {', '.join(names)}")
+
+
+def _without(nodes: list[Node], unserved: Sequence[Unserved]) -> list[Node]:
+    names = {miss.node for miss in unserved}
+    return [node for node in nodes if node.id not in names] if names else nodes
 
 
 def _sound(nodes: Sequence[Node]) -> tuple[list[Node], list[Unserved]]:

@@ -1,6 +1,7 @@
 """A last check of a finished plan against what was asked, sharing no decision with the schedulers."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, repeat
 from operator import itemgetter
 
@@ -12,18 +13,31 @@ from companion.model.plan import Plan
 from companion.schedule.core.line import Line
 from companion.schedule.core.profile import SpeedProfile, loitering
 from companion.schedule.core.windows import windows_of
+from companion.schedule.links.delivery import carried_s
+from companion.schedule.links.geometry import Link, Rates
 
 _SLACK = 1e-4  # seconds, metres and m/s
 _RANGE_SLACK_M = 1e-3
+_DELIVERY_SLACK = 5e-4  # of a node's bytes: the quadrature's error
 
 
-def faults(line: Line, nodes: Sequence[Node], plan: Plan) -> Iterator[str]:
-    """Every kind of rule that the plan breaks."""
+def faults(line: Line, nodes: Sequence[Node], plan: Plan, links: Sequence[Link] = ()) -> Iterator[str]:
+    """Every kind of rule that the plan breaks. `links` are those of the nodes whose rate may vary."""
     profile = SpeedProfile(*np.fromiter(chain.from_iterable(plan.profile), float).reshape(-1, 3).T.copy())
     yield from _profile_faults(line, profile)
     if unserved := {miss.node for miss in plan.unserved}:
         nodes = [node for node in nodes if node.id not in unserved]
+    if varying := [link for link in links if link.table and link.node.id not in unserved]:
+        yield from _delivery_faults(line, Rates(varying), plan, profile)
+        names = {link.node.id for link in varying}
+        nodes = [replace(node, transfer_s=0.0) if node.id in names else node for node in nodes]
     yield from _radio_faults(nodes, plan, profile)
+
+
+def _delivery_faults(line: Line, rates: Rates, plan: Plan, profile: SpeedProfile) -> Iterator[str]:
+    for node, sent_s in zip(rates.nodes, carried_s(line, rates, profile, plan.slots), strict=True):
+        if sent_s < (1 - _DELIVERY_SLACK) * node.transfer_s:
+            yield f"{node.id!r} delivers only {sent_s / node.transfer_s:.2%} of its bytes"
 
 
 def _profile_faults(line: Line, profile: SpeedProfile) -> Iterator[str]:
