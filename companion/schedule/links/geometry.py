@@ -1,5 +1,6 @@
 """Each node's rate at each point of the route."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -12,7 +13,6 @@ from companion.model.node import Node, Site
 from companion.model.rate_table import RateTable
 from companion.model.route import Route
 from companion.model.scenario import Scenario
-import math
 
 _SAME_M = 1e-3  # a leg that overlaps a stretch by less is not part of it
 _ORBIT_POINTS = np.linspace(-1.0, 1.0, 9)  # between a circle's nearest and farthest point, in radii

@@ -17,11 +17,12 @@ _LEVELS = 1 - (np.arange(1, 14) / 14) ** 2
 _SHORTEST_CELL_M = 1.5  # where many nodes' marks crowd
 
 _SHORTEST_SHARE = 0.015  # of a node's range, if that is less
+_FINEST_CELL_M = 0.2  # but the optimiser is slow to settle the speeds of shorter cells
+_KNOT_GAP_SHARE = 0.25  # a kink inside a cell spoils its mean rate, so a table's points may crowd more
 _NEAR_AN_EDGE_M = 0.05  # a peak this near a point that is needed anyway moves there
 MIN_SHARE = 1e-3  # a slower link is not worth its time
 _SIMPSON_AT = np.array([0.0, 0.5, 1.0])[:, None]
 _SIMPSON_WEIGHT = np.array([1, 4, 1]) / 6
-_FINEST_CELL_M = 0.1  # but the optimiser cannot settle the speeds of shorter cells than this
 
 
 class Pairs(NamedTuple):
@@ -82,16 +83,19 @@ def _points_m(line: Line, rates: Rates) -> Floats:
         needed_m = np.union1d(needed_m, peaks_m)
 
     ranges_m = np.bincount(rates.node, rates.to_m - rates.from_m)[rates.has_table]
-    gap_m = (
-        _SHORTEST_RAMPED_CELL_M if ramped else min(_SHORTEST_CELL_M, _SHORTEST_SHARE * np.median(ranges_m))
-    )
-    marks_m = np.sort(np.append(rates.knots_m, rates.crossings_m(_LEVELS)))
-    marks_m = marks_m[abs(_nearest(needed_m, marks_m) - marks_m) > gap_m]
+    gap_m = float(np.clip(_SHORTEST_SHARE * np.median(ranges_m), _FINEST_CELL_M, _SHORTEST_CELL_M))
+    marks_m = _with_marks(needed_m, rates.knots_m, _KNOT_GAP_SHARE * gap_m)
+    marks_m = _with_marks(marks_m, rates.crossings_m(_LEVELS), gap_m)
+    return line.points_m(marks_m.tolist(), rests_m.tolist())
+
+
+def _with_marks(points_m: Floats, marks_m: Floats, gap_m: float) -> Floats:
+    """The points, and those marks that keep a gap from them and from each other, in order."""
     kept_m = [-np.inf]
-    for mark_m in marks_m.tolist():
+    for mark_m in np.sort(marks_m[abs(_nearest(points_m, marks_m) - marks_m) > gap_m]).tolist():
         if mark_m - kept_m[-1] > gap_m:
             kept_m.append(mark_m)
-    return line.points_m(needed_m.tolist() + kept_m[1:], rests_m.tolist())
+    return np.sort(np.append(points_m, kept_m[1:]))
 
 
 def _nearest(sorted_m: Floats, wanted_m: Floats) -> Floats:
