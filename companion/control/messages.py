@@ -9,17 +9,30 @@ from hw.autopilot.state import AutopilotEvent, Outcome
 
 @dataclass(frozen=True)
 class SetSpeed:
+    """Ground speed for a copter, and airspeed for a fixed wing."""
+
     speed_mps: float
 
 
 @dataclass(frozen=True)
 class RestoreSpeed:
+    """Undoes our setpoint."""
+
     speed_mps: float | None  # the mission's own speed; None for the autopilot's
 
 
 @dataclass(frozen=True)
 class SetPause:
+    """Stops a copter on its leg, or lets it go on."""
+
     paused: bool
+
+
+@dataclass(frozen=True)
+class Grant:
+    """Gives the channel to one node, or to none."""
+
+    node: str | None
 
 
 @dataclass(frozen=True)
@@ -38,7 +51,7 @@ class Note:
 
 
 Command = SetSpeed | RestoreSpeed | SetPause
-Action = Command | Say | Note
+Action = Command | Grant | Say | Note
 
 
 @dataclass(frozen=True)
@@ -68,6 +81,14 @@ class Expected:
     """A node from a file, not yet heard."""
 
     report: NodeReport
+
+
+@dataclass(frozen=True)
+class Waking:
+    """A sleeping node has answered the control radio, and cannot send until it has started and joined."""
+
+    node_id: str
+    ready_in_s: float  # from the latest position
 
 
 @dataclass(frozen=True)
@@ -103,4 +124,4 @@ class Stop:
     """The service is going down."""
 
 
-Event = AutopilotEvent | NodeReport | Expected | Answer | Silence | Receiver | Memory | Stop
+Event = AutopilotEvent | NodeReport | Expected | Waking | Answer | Silence | Receiver | Memory | Stop

@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from companion.control.contact import Contact
 from companion.control.controller import Controller
+from companion.control.nodes.node_state import NodeState
 
 Standing = Literal["expected", "waiting", "receiving", "computing", "served", "missed"]
 
 
 @dataclass(frozen=True)
 class NodeOutcome:
+    """One row of the status page, and of a flight's summary."""
+
     id: str
     lat: float
     lon: float
@@ -23,34 +25,36 @@ class NodeOutcome:
 
 def node_outcomes(controller: Controller, ended: bool = False) -> list[NodeOutcome]:
     outcomes = []
-    for name, contact in controller.roster.contacts.items():
-        report, site = contact.report, contact.report.site
-        standing, reason = _standing(controller, contact, ended)
-        amounts = (contact.stored_bytes, report.bytes_waiting)
+    for name, node in controller.planner.nodes.nodes.items():
+        site = node.report.site
+        standing, reason = _standing(controller, node, ended)
+        amounts = (node.stored_bytes, node.report.bytes_waiting)
         outcomes.append(NodeOutcome(name, site.lat, site.lon, site.radius_m, standing, reason, *amounts))
     return outcomes
 
 
-def _standing(controller: Controller, contact: Contact, ended: bool) -> tuple[Standing, str]:
-    name, heard = contact.report.id, contact.heard_s is not None
-    if contact.finished or (heard and not contact.wants):
+def _standing(controller: Controller, node: NodeState, ended: bool) -> tuple[Standing, str]:
+    name = node.report.id
+    heard = node.heard_s is not None
+    if node.finished or (heard and not node.wants):
         return "served", ""
-    reason = contact.dropped or controller.unserved.get(name, "")
-    if name == controller.granted and contact.flowing:
+    reason = node.dropped or controller.planner.unserved.get(name, "")
+    if name == controller.granted and node.flowing:
         return "receiving", reason
-    if contact.dropped or (contact.visited and not contact.in_range and not _is_ahead(controller, name)):
+    if node.dropped or (node.visited and not node.in_range and not _is_ahead(controller, name)):
         return "missed", reason or "the aircraft left its range before it had finished"
     if ended:
-        if contact.visited:
+        if node.visited:
             return "missed", reason or "the flight ended before it had finished"
         return "missed", reason or (
             "the aircraft never came within its range" if heard else "it was never heard"
         )
     if not heard:
         return "expected", reason
-    return "waiting" if contact.report.bytes_waiting else "computing", reason
+    return "waiting" if node.report.bytes_waiting else "computing", reason
 
 
 def _is_ahead(controller: Controller, name: str) -> bool:
-    progress, contact = controller.progress, controller.roster.contacts[name]
-    return progress is None or contact.is_ahead(progress, controller.settings.radial_margin_m, drift_m=5.0)
+    progress = controller.mission.progress
+    node = controller.planner.nodes.nodes[name]
+    return progress is None or node.is_ahead(progress, controller.settings.radial_margin_m, drift_m=5.0)

@@ -11,6 +11,8 @@ Tracking = Literal["look-ahead", "as-printed", "stop-and-hover"]
 
 @dataclass(frozen=True)
 class ControlSettings:
+    """The config's `[control]` table with the aircraft. It is stored at the top of each flight's record."""
+
     aircraft: Aircraft
     wind: Wind = field(default_factory=Wind)
     policy: Policy = "default"
@@ -24,6 +26,11 @@ class ControlSettings:
     flight_limit_s: float = 1200.0
     silence_s: float = 10.0
     exceed_autopilot_speed: bool = True
+
+    @property
+    def patience_s(self) -> float:
+        """The longest that the planner waits for a node that sends nothing."""
+        return self.silence_s
 
     @property
     def radial_margin_m(self) -> float:

@@ -16,8 +16,8 @@ from companion.errors import InputError
 from companion.model.aircraft import Aircraft
 from companion.model.node import NodeReport
 from companion.service.config import Config
+from companion.service.diagnostics import Request, Survey
 from companion.service.setup import expected_nodes
-from companion.service.survey import Request, Survey
 from hw.autopilot.link import LinkSettings
 from hw.sensors.bus import Bus
 

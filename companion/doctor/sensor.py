@@ -6,7 +6,7 @@ from companion.doctor.account import Account
 from companion.doctor.finding import Check, Finding
 from companion.power.health import ADVICE
 from companion.power.settings import SensorSection
-from companion.service.survey import Survey
+from companion.service.diagnostics import Survey
 from hw.sensors.current import Flag
 
 _SOURCE, _ZERO = Check("current sensor"), Check("sensor zero")

@@ -7,8 +7,8 @@ from pathlib import Path
 from companion.doctor.finding import Check, Finding, shell
 from companion.power.logger import PowerLogger
 from companion.service.config import LOCK_NAME, Config
-from companion.service.memory import read_memory
-from companion.service.survey import Request, ServiceView, Survey, ask_service, take_survey
+from companion.service.diagnostics import Request, ServiceView, Survey, ask_service, take_survey
+from companion.service.override_file import read_memory
 from hw.autopilot.link import AutopilotLink, LinkSettings
 from hw.sensors.bus import Bus
 

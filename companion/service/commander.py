@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Callable
 
 from companion.control.controller import Controller
-from companion.control.engagement import State
 from companion.control.messages import Answer, Command, RestoreSpeed, SetPause, SetSpeed
-from companion.service.memory import MemoryFile
+from companion.control.supervisor.engagement import State
+from companion.service.override_file import MemoryFile
 from hw.autopilot.link import AutopilotLink
 
 

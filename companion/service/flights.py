@@ -93,7 +93,7 @@ class Flights:
             stamp_s = known_s or stamp_s
             self.recorder.add_frame(utc_s if self._on_local_time else stamp_s, frame)
         self._early_frames.clear()
-        vehicle = self.controller.vehicle
+        vehicle = self.controller.telemetry.vehicle
         self._power.start(self.recorder.folder / POWER_LOG_NAME, bool(vehicle and vehicle.fixed_wing))
         self.controller, self.flying = Controller(self._settings), True
         if self._inherited:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from companion.control.controller import Controller
-from companion.control.engagement import RETURNING, State
-from companion.control.messages import Command, Event, Memory, SetPause, Stop
+from companion.control.messages import Answer, Command, Event, Memory, SetPause, Stop
 from companion.control.settings import ControlSettings
+from companion.control.supervisor.engagement import RETURNING, State
 from companion.model.aircraft import Aircraft
 from companion.model.power import PolynomialPower
 from companion.service.commander import Commander
 from companion.service.config import Config
-from companion.service.memory import read_memory, write_memory
+from companion.service.override_file import lease_for, read_memory, write_memory
 from companion.service.setup import claim_state_dir
 from hw.autopilot.link import AutopilotLink
 from hw.autopilot.state import Status
@@ -22,11 +22,16 @@ from hw.autopilot.state import Status
 _ANY_AIRCRAFT = Aircraft(PolynomialPower((1.0,)), max_speed_mps=10.0)
 _SOME_SPEED_MPS = 1.0
 _FOREIGN_PAUSE = "; it is paused, but not by the service (--force resumes it)"
-_CURE = "To clear a speed or a pause by hand, switch out of AUTO and back"
+_CURE = (
+    "To clear a speed or a pause by hand, switch out of AUTO and back; "
+    "with MIS_RESTART 1 that restarts the mission"
+)
 
 
 @dataclass(frozen=True)
 class Released:
+    """Whether nothing of ours is left in force, and what was done or is wrong."""
+
     done: bool
     detail: str
 
@@ -40,14 +45,14 @@ async def release(config: Config, force: bool = False, timeout_s: float = 10.0) 
             memory = replace(memory, setpoint_mps=_SOME_SPEED_MPS, paused=True, pause_place=None)
         if not memory.in_force:
             return Released(True, "the service left no speed or pause in force")
-        result = await _Errand(config, memory).run(timeout_s)
+        result = await _HandBack(config, memory).run(timeout_s)
         if result.done and known:  # a file made here, under sudo, would not be the service's to write
             with suppress(OSError):  # releasing twice does no harm
                 write_memory(config.memory_path, replace(known, setpoint_mps=None, paused=False))
         return result
 
 
-class _Errand:
+class _HandBack:
     """A controller that is stopping from the start, so the rules of flight are the service's own."""
 
     def __init__(self, config: Config, memory: Memory) -> None:
@@ -88,11 +93,13 @@ class _Errand:
             if isinstance(action, Command):
                 self._resumed |= isinstance(action, SetPause)
                 self._commander.send(action, controller)
-        cleared = isinstance(event, Status) and not (event.armed and event.mode == "AUTO")
+        if isinstance(event, Answer):
+            self._link.renew_lease(lease_for(controller.memory))
+        cleared = isinstance(event, Status) and not event.may_hold_override
         if cleared or controller.reason == RETURNING:
             self._finish("nothing to undo: the aircraft is not flying waypoints in AUTO")
-        elif controller.state is State.HANDING_BACK and not controller.authority.owes:
-            foreign = controller.status.paused and not self._resumed
+        elif controller.state is State.HANDING_BACK and not controller.supervisor.override.owes:
+            foreign = controller.telemetry.status.paused and not self._resumed
             self._finish("the autopilot has its own speed back" + (_FOREIGN_PAUSE if foreign else ""))
 
     def _finish(self, detail: str) -> None:

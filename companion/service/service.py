@@ -11,21 +11,32 @@ import msgspec
 
 from companion.collect.collector import Collector
 from companion.collect.tasks import run_together
-from companion.control.engagement import State
-from companion.control.messages import Action, Command, Event, Note, Receiver, Say, Silence, Stop
+from companion.control.messages import (
+    Action,
+    Answer,
+    Command,
+    Event,
+    Grant,
+    Note,
+    Receiver,
+    Say,
+    Silence,
+    Stop,
+)
+from companion.control.supervisor.engagement import State
 from companion.power.limits import range_warnings
 from companion.power.logger import PowerLogger
 from companion.service.broker_status import for_broker
 from companion.service.commander import Commander
 from companion.service.config import Config
+from companion.service.diagnostics import SurveyServer
 from companion.service.flights import Flights
 from companion.service.housekeeping import tidy
-from companion.service.memory import MemoryFile, read_memory
+from companion.service.override_file import MemoryFile, lease_for, read_memory
 from companion.service.release import release
 from companion.service.setup import claim_state_dir, collect_settings, expected_nodes
 from companion.service.snapshot import snapshot
 from companion.service.status_page import StatusPage
-from companion.service.survey import SurveyServer
 from hw.autopilot.link import AutopilotLink, Severity
 from hw.autopilot.state import Fix, LinkState
 from hw.systemd import Notifier
@@ -61,8 +72,8 @@ class Service:
         self._notifier = Notifier()
         self._stop = asyncio.Event()
         self._failure: Exception | None = None
-        self._fix_s, self._boot_s = time.monotonic(), 0.0
-        self._granted: str | None = None
+        self._fix_s = time.monotonic()
+        self._boot_s = 0.0
         self._ready: bool | None = None
         self._faults: list[str] = []
         self._told: list[str] = []
@@ -122,7 +133,8 @@ class Service:
     def _dispatch(self, event: Event) -> None:
         actions = self.flights.handle(event)
         controller = self.flights.controller
-        self._memory.save(self.flights.memory)
+        memory = self.flights.memory
+        self._memory.save(memory)
         for action in actions:
             if isinstance(action, Command):
                 self._commander.send(action, controller)
@@ -135,10 +147,12 @@ class Service:
         if self.on_actions:
             self.on_actions(event, actions)
         if isinstance(event, Fix):
-            self._fix_s, self._boot_s = time.monotonic(), event.time_s
+            self._fix_s = time.monotonic()
+            self._boot_s = event.time_s
             self._check_receiver()
-        if isinstance(event, Fix) or controller.granted != self._granted:
-            self._granted = controller.granted
+        if isinstance(event, Fix | Answer) and self.flights.flying:
+            self.link.renew_lease(lease_for(memory))
+        if isinstance(event, Fix) or any(isinstance(action, Grant) for action in actions):
             self.collector.tick(self._boot_s, controller.granted)
 
     def _check_receiver(self) -> None:
@@ -200,7 +214,7 @@ class Service:
             async with asyncio.timeout(_HAND_BACK_S):
                 self._handle(Stop())
                 controller = self.flights.controller
-                while controller.authority.owes and controller.state is State.HANDING_BACK:  # noqa: ASYNC110
+                while controller.supervisor.override.owes and controller.state is State.HANDING_BACK:  # noqa: ASYNC110
                     await asyncio.sleep(0.02)
         if not self._failure:  # the last status is the service's result
             self._publish_status()

@@ -20,9 +20,14 @@ _MAX_POINTS = 500
 def snapshot(
     name: str, controller: Controller, links: Mapping[str, Any], power_w: float | None
 ) -> dict[str, Any]:
-    fix, vehicle, status = controller.fix, controller.vehicle, controller.status
-    guidance, progress, spare_j = controller.guidance, controller.progress, controller.budget.spare_j
-    nodes = node_outcomes(controller, ended=controller.route_start_s is not None and not status.armed)
+    fix = controller.telemetry.fix
+    vehicle = controller.telemetry.vehicle
+    status = controller.telemetry.status
+    guidance = controller.planner.guidance
+    progress = controller.mission.progress
+    spare_j = controller.planner.budget.spare_j
+    override = controller.supervisor.override
+    nodes = node_outcomes(controller, ended=controller.mission.route_start_s is not None and not status.armed)
     standings = Counter(node.standing for node in nodes)
     here_m = progress.position_m if progress else 0.0
     return {
@@ -38,11 +43,11 @@ def snapshot(
         "position_fresh": fix is not None and controller.link.up and controller.time_s == fix.time_s,
         "route": _route(controller),
         "speed_mps": fix and math.hypot(fix.north_mps, fix.east_mps),
-        "planned_mps": guidance.agenda.slowest_mps(here_m, here_m)
-        if guidance and guidance.agenda.speeds
+        "planned_mps": guidance.order.slowest_mps(here_m, here_m)
+        if guidance and guidance.order.speeds
         else None,
-        "setpoint_mps": controller.authority.setpoint_mps,
-        "holding": controller.authority.holding,
+        "setpoint_mps": override.setpoint_mps,
+        "holding": override.holding,
         "power_w": power_w,
         "battery_left": fix and fix.battery_left,
         "battery_margin_wh": None if spare_j is None else spare_j / 3600,
@@ -76,12 +81,13 @@ def _shown(nodes: list[NodeOutcome], fix: Fix | None) -> list[NodeOutcome]:
 
 
 def _route(controller: Controller) -> dict[str, Any] | None:
-    if controller.tracker is None:
+    mission = controller.mission
+    if mission.tracker is None:
         return None
-    route = controller.tracker.route
+    route = mission.tracker.route
     points = [*route.waypoints[:-1][:: math.ceil(len(route.waypoints) / _MAX_POINTS)], route.waypoints[-1]]
     return {
         "length_m": route.length_m,
-        "left_m": controller.progress.left_m if controller.progress else route.length_m,
+        "left_m": mission.progress.left_m if mission.progress else route.length_m,
         "points": [[round(point.lat, 6), round(point.lon, 6)] for point in points],
     }

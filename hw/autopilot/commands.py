@@ -23,9 +23,13 @@ class CommandSlot:
         # Otherwise the answer to a withdrawn command could pass for that of a newer one that was lost.
         self._unanswered: deque[tuple[float, asyncio.Future[Outcome]]] = deque(maxlen=64)
 
-    async def run(self, may_send: Callable[[], bool], send: Callable[[int], None]) -> Outcome:
+    async def run(
+        self, may_send: Callable[[], bool], send: Callable[[int], None], repeatable: bool = True
+    ) -> Outcome:
+        """A command that is not `repeatable` may be refused because its own earlier attempt was obeyed."""
         self.withdraw()
         outcome = self._live = asyncio.get_running_loop().create_future()
+        sent = 0
         try:
             for attempt in range(ATTEMPTS):
                 caught_up = self._catch_up()  # the answer, or a mode change, may be waiting unread
@@ -37,9 +41,11 @@ class CommandSlot:
                     self._counters.command_retries += attempt > 0
                     self._unanswered.append((time.monotonic(), outcome))
                     send(attempt)
+                    sent += 1
                 if (await asyncio.wait([outcome], timeout=RETRY_S))[0]:
                     break
-            return outcome.result() if outcome.done() else Outcome.UNANSWERED
+            result = outcome.result() if outcome.done() else Outcome.UNANSWERED
+            return Outcome.UNANSWERED if result is Outcome.REFUSED and sent > 1 and not repeatable else result
         finally:
             outcome.cancel()
 

@@ -4,11 +4,12 @@ import math
 import time
 from collections.abc import Callable
 
+from hw.autopilot import lease
 from hw.autopilot.clock import BootClock
 from hw.autopilot.firmware import Family
 from hw.autopilot.identity import Identity
 from hw.autopilot.mission_reader import MissionReader, is_route
-from hw.autopilot.rates import RateKeeper, wanted_rates_hz
+from hw.autopilot.rates import VTOL_RATES_HZ, RateKeeper, wanted_rates_hz
 from hw.autopilot.settings import LinkSettings
 from hw.autopilot.state import AutopilotEvent, Fix, ForeignCommand, LinkView, Status, Vehicle
 from hw.autopilot.telemetry import Telemetry
@@ -25,6 +26,8 @@ FOREIGN_MESSAGES = {
 
 
 class Contact:
+    """Hands each of the vehicle's messages to the part that reads it, and reports what changes."""
+
     def __init__(
         self,
         family: Family,
@@ -54,6 +57,8 @@ class Contact:
             mavlink.MAVLINK_MSG_ID_PARAM_VALUE: self._on_parameter,
             mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION: self.identity.on_version,
             mavlink.MAVLINK_MSG_ID_VFR_HUD: self._telemetry.on_hud,
+            mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._on_vtol_state,
+            mavlink.MAVLINK_MSG_ID_NAMED_VALUE_FLOAT: self._on_named_value,
             mavlink.MAVLINK_MSG_ID_SYS_STATUS: self._telemetry.on_system_status,
             mavlink.MAVLINK_MSG_ID_MISSION_COUNT: self._mission.on_count,
             mavlink.MAVLINK_MSG_ID_MISSION_ITEM_INT: self._mission.on_item,
@@ -63,8 +68,8 @@ class Contact:
         }
 
     @property
-    def is_flying_auto(self) -> bool:
-        return self._telemetry.status.armed and self._telemetry.status.mode == "AUTO"
+    def status(self) -> Status:
+        return self._telemetry.status
 
     @property
     def is_unresponsive(self) -> bool:
@@ -95,6 +100,7 @@ class Contact:
             slow_hz=dict(self.rates.slow_hz),
             mission=self._mission.items,
             mission_problem=self._mission.problem,
+            watchdog=self.status.watchdog,
         )
 
     def work(self) -> None:
@@ -142,11 +148,31 @@ class Contact:
         if fix := self._telemetry.fix(message):
             self._counters.fixes_skipped += self._fix is not None
             self._fix = fix
+        self._report_status()
+
+    def _on_vtol_state(self, message: Message) -> None:
+        self._telemetry.on_vtol_state(message)
+        self._report_status()
+
+    def _on_named_value(self, message: Message) -> None:
+        """The watchdog hears the operator on ports that we do not."""
+        command = None
+        if message.name == lease.ANNOUNCEMENT:
+            self._telemetry.on_watchdog()
+            self._report_status()
+        elif message.name == lease.OPERATORS_PAUSE:
+            command = ForeignCommand(pause=message.value > 0)
+        elif message.name == lease.OPERATORS_SPEED and self._vehicle:
+            command = _foreign_speed(self._vehicle, 0, message.value)
+        if command and self._vehicle:
+            self._report(command)
 
     def _on_parameter(self, message: Message) -> None:
         self.identity.on_parameter(message.param_id, message.param_value)
         if self.identity.vehicle is not None and self.identity.vehicle != self._vehicle:
             self._vehicle = self.identity.vehicle
+            if self._vehicle.assist_speed_mps is not None:
+                self.rates.add(VTOL_RATES_HZ)
             self._report(self._vehicle)
             self._report_status()
 

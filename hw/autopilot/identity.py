@@ -4,11 +4,12 @@ import itertools
 import math
 
 from hw.autopilot.clock import RETRY_S, BootClock, Every
-from hw.autopilot.firmware import Family, Firmware
+from hw.autopilot.firmware import Family, Firmware, OtherFamilyError, other_family, telltale_names
 from hw.autopilot.state import Vehicle
 from hw.autopilot.wire import AUTOPILOT_COMPONENT, Message, Send, command_message, mavlink
 
-_REREAD_S = 1.0  # one parameter each time: the announcement of a change can be lost
+_REREAD_S = 1.0  # a few parameters each time: an answer, or the announcement of a change, can be lost
+_REREAD_COUNT = 3
 
 
 def parameter_request(system: int, name: str) -> Message:
@@ -16,6 +17,8 @@ def parameter_request(system: int, name: str) -> Message:
 
 
 class Identity:
+    """`firmware` is known first, and then `vehicle`."""
+
     def __init__(self, family: Family, system: int, send: Send, clock: BootClock) -> None:
         self.firmware: Firmware | None = None
         self.vehicle: Vehicle | None = None
@@ -24,6 +27,7 @@ class Identity:
         self._retry = Every(RETRY_S)
         self._reread = Every(_REREAD_S, clock)
         self._turns = itertools.count()
+        self._asks = 0
 
     def awaited(self) -> str:
         """What keeps `vehicle` from being known."""
@@ -39,8 +43,9 @@ class Identity:
             if self._retry.due():
                 self._ask_parameters(self.firmware)
         elif self._reread.due():
-            names = list(dict.fromkeys([*self._values, "BATT_CAPACITY"]))
-            self._send(parameter_request(self._system, names[next(self._turns) % len(names)]))
+            names = list(dict.fromkeys([*self._values, *self.firmware.optional_names()]))
+            for turn in itertools.islice(self._turns, _REREAD_COUNT):
+                self._send(parameter_request(self._system, names[turn % len(names)]))
 
     def on_version(self, message: Message) -> None:
         """Raises UnknownAutopilotError."""
@@ -53,6 +58,10 @@ class Identity:
             self._ask_parameters(self.firmware)
 
     def on_parameter(self, name: str, value: float) -> None:
+        """Raises OtherFamilyError."""
+        other = other_family(self._family)
+        if self.vehicle is None and self._asks > 1 and name in telltale_names(other) and math.isfinite(value):
+            raise OtherFamilyError(other)
         if self.firmware is None or name not in self.firmware.parameter_names() or not math.isfinite(value):
             return
         self._values[name] = value
@@ -67,6 +76,11 @@ class Identity:
         self._send(command_message(self._system, *request))
 
     def _ask_parameters(self, firmware: Firmware) -> None:
-        for name in firmware.parameter_names():
+        """If the first round brings no speed, the heartbeat may have named the wrong family."""
+        self._asks += 1
+        names = firmware.parameter_names()
+        if self._asks > 1 and not self._values.keys() & set(telltale_names(self._family)):
+            names += telltale_names(other_family(self._family))
+        for name in names:
             if name not in self._values:
                 self._send(parameter_request(self._system, name))

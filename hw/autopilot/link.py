@@ -5,10 +5,11 @@ import math
 import time
 from collections.abc import Callable
 
-from hw.autopilot.clock import RETRY_S
+from hw.autopilot.clock import RETRY_S, Every
 from hw.autopilot.commands import ATTEMPTS, CommandSlot
 from hw.autopilot.contact import DEFAULT_SPEED
 from hw.autopilot.identity import parameter_request
+from hw.autopilot.lease import RENEW_EVERY_S, Lease
 from hw.autopilot.settings import LinkSettings
 from hw.autopilot.state import AutopilotEvent, ForeignCommand, LinkView, Outcome, Vehicle
 from hw.autopilot.station import Station
@@ -52,6 +53,8 @@ class AutopilotLink:
         self._framer = Framer(self.counters)
         self._failure: asyncio.Future[None] | None = None
         self._last_bytes_s = 0.0
+        self._lease: Lease | None = None
+        self._lease_renewal = Every(RENEW_EVERY_S, self._station.clock)
 
     @property
     def utc_s(self) -> float | None:
@@ -73,28 +76,35 @@ class AutopilotLink:
     async def set_speed(self, speed_mps: float, allowed: Allowed) -> Outcome:
         """Ground speed for a copter, airspeed for a plane. One that it would ignore is REFUSED unsent."""
         vehicle = self._vehicle()
-        if vehicle and not vehicle.min_speed_mps <= speed_mps <= (vehicle.max_speed_mps or _MAX_SPEED_MPS):
+        if vehicle and not _obeys(vehicle, speed_mps):
             self._slots[_SPEED].withdraw()
             return Outcome.REFUSED
-        return await self._change_speed(speed_mps, allowed)
+        return await self._change_speed(speed_mps, allowed, undoes=False)
 
     async def restore_speed(self, allowed: Allowed, speed_mps: float | None = None) -> Outcome:
-        """A plane returns to its cruise speed; a copter to `speed_mps`, or else to its own parameter."""
-        contact, vehicle = self._station.contact, self._vehicle()
+        """Back to `speed_mps`, the mission's or the operator's, or else to the autopilot's own parameter."""
+        contact = self._station.contact
+        vehicle = self._vehicle()
         if not (contact and vehicle and contact.identity.firmware):
             self._slots[_SPEED].withdraw()
             return Outcome.WITHDRAWN
-        if contact.identity.firmware.has_default_speed_command:
-            return await self._change_speed(DEFAULT_SPEED, allowed)
-        if speed_mps is None or vehicle.fixed_wing:
-            speed_mps = vehicle.own_speed_mps
-        return await self.set_speed(speed_mps, allowed)
+        if speed_mps is None or not _obeys(vehicle, speed_mps):
+            can_cancel = contact.identity.firmware.has_default_speed_command
+            speed_mps = DEFAULT_SPEED if can_cancel else vehicle.own_speed_mps
+        return await self._change_speed(speed_mps, allowed, undoes=True)
 
     async def set_paused(self, paused: bool, allowed: Allowed) -> Outcome:
         vehicle = self._vehicle()
-        if vehicle and not vehicle.can_pause:
+        if vehicle and not vehicle.can_pause and (paused or not vehicle.avoids_obstacles):
             return Outcome.REFUSED
-        return await self._command(_PAUSE, (0 if paused else 1,), allowed)
+        return await self._command(_PAUSE, (0 if paused else 1,), allowed, undoes=not paused)
+
+    def renew_lease(self, lease: Lease) -> None:
+        """Call on every position. If the calls stop, the watchdog undoes what the last one said was owed."""
+        contact = self._station.contact
+        if contact and contact.status.watchdog and (self._lease_renewal.due() or lease != self._lease):
+            self._lease = lease
+            self._station.send(lease.message())
 
     def say(self, text: str, severity: int = Severity.INFO) -> None:
         """Shows up to 199 ASCII characters in the ground station. It waits while the link is down."""
@@ -121,24 +131,31 @@ class AutopilotLink:
     def _vehicle(self) -> Vehicle | None:
         return self._station.contact.identity.vehicle if self._station.contact else None
 
-    async def _change_speed(self, speed_mps: float, allowed: Allowed) -> Outcome:
+    async def _change_speed(self, speed_mps: float, allowed: Allowed, undoes: bool) -> Outcome:
         vehicle = self._vehicle()
         speed_type = 0 if vehicle and vehicle.fixed_wing else 1  # to a plane, 1 is the least ground speed
-        return await self._command(_SPEED, (speed_type, speed_mps, -1), allowed)  # -1: throttle as it is
+        return await self._command(
+            _SPEED, (speed_type, speed_mps, -1), allowed, undoes
+        )  # -1: throttle as it is
 
-    async def _command(self, command: int, params: tuple[float, ...], allowed: Allowed) -> Outcome:
+    async def _command(
+        self, command: int, params: tuple[float, ...], allowed: Allowed, undoes: bool
+    ) -> Outcome:
+        """Only what `undoes` an override of ours may be sent outside plain AUTO."""
         station = self._station
         contact = station.contact if self._vehicle() else None
 
         def may_send() -> bool:
             if self._transport is None or contact is None or contact is not station.contact:
                 return False
-            return contact.is_flying_auto and allowed()
+            return (
+                contact.status.may_hold_override and (undoes or contact.status.mode == "AUTO") and allowed()
+            )
 
         def send(attempt: int) -> None:
             station.send(command_message(station.system or 0, command, *params, attempt=attempt))
 
-        return await self._slots[command].run(may_send, send)
+        return await self._slots[command].run(may_send, send, repeatable=undoes or command != _PAUSE)
 
     async def _serve(self, transport: Transport) -> None:
         loop = asyncio.get_running_loop()
@@ -212,3 +229,7 @@ class AutopilotLink:
                     value.set_result(message.param_value)
         elif message.command in self._slots and is_for_us(message, self._station.system or 0):
             self._slots[message.command].on_ack(message.result)
+
+
+def _obeys(vehicle: Vehicle, speed_mps: float) -> bool:
+    return vehicle.min_speed_mps <= speed_mps <= (vehicle.max_speed_mps or _MAX_SPEED_MPS)

@@ -22,6 +22,9 @@ def wanted_rates_hz(position_hz: float, fixed_wing: bool) -> dict[int, float]:
     return rates_hz | ({mavlink.MAVLINK_MSG_ID_VFR_HUD: position_hz} if fixed_wing else {})
 
 
+VTOL_RATES_HZ = {mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 5.0}
+
+
 class RateKeeper:
     """Judges by what arrives, not by acknowledgements: a reboot or a ground station undoes a request."""
 
@@ -37,6 +40,11 @@ class RateKeeper:
         self._last_boot_s = clock.now_s
         self._window_from_s: float | None = None
         self._asked = False
+
+    def add(self, wanted_hz: Mapping[int, float]) -> None:
+        for message_id in wanted_hz.keys() - self._wanted_hz.keys():
+            self._wanted_hz = {**self._wanted_hz, message_id: wanted_hz[message_id]}
+            self._ask(message_id)
 
     def count(self, message_id: int) -> None:
         if message_id in self._wanted_hz:

@@ -5,6 +5,9 @@ from enum import StrEnum
 
 from hw.mission import MissionItem
 
+DEFAULT_PAUSE_JERK_MPS3 = 5.0  # PSC_JERK_XY's default
+UNKNOWN_MODE_PREFIX = "MODE_"  # then its number
+
 
 @dataclass(frozen=True)
 class Vehicle:
@@ -19,6 +22,9 @@ class Vehicle:
     jerk_mps3: float | None  # None: no S-curve, and a new speed takes over at once
     can_pause: bool
     battery_capacity_mah: float | None = None
+    pause_jerk_mps3: float = DEFAULT_PAUSE_JERK_MPS3
+    avoids_obstacles: bool = False  # OA_TYPE is set
+    assist_speed_mps: float | None = None  # a QuadPlane's lift motors start below this; None: no QuadPlane
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,13 @@ class Status:
     failsafe: bool
     mission_seq: int | None  # the navigation item being flown
     paused: bool | None  # None: this firmware does not say
+    on_rotors: bool = False  # a QuadPlane that is not known to fly on its wing alone
+    watchdog: bool = False  # our script on the autopilot is running
+
+    @property
+    def may_hold_override(self) -> bool:
+        """Whether a speed or pause set in AUTO may still be in force. AUTO_RTL is AUTO under another name."""
+        return self.armed and (self.mode in ("AUTO", "AUTO_RTL") or self.mode.startswith(UNKNOWN_MODE_PREFIX))
 
 
 @dataclass(frozen=True)
@@ -94,9 +107,12 @@ class LinkView:
     slow_hz: dict[str, float] = field(default_factory=dict)  # what was asked of those that fall short
     mission: tuple[MissionItem, ...] | None = None
     mission_problem: str = ""
+    watchdog: bool = False
 
 
 class Outcome(StrEnum):
+    """What became of a command."""
+
     ACCEPTED = "accepted"
     REFUSED = "refused"
     UNANSWERED = "unanswered"

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from hw.autopilot.clock import BootClock, Every
 from hw.autopilot.contact import FOREIGN_MESSAGES, Contact
-from hw.autopilot.firmware import UnknownAutopilotError, family_of
+from hw.autopilot.firmware import Family, OtherFamilyError, UnknownAutopilotError, family_of
 from hw.autopilot.settings import GROUND_STATION_SYSTEM, LinkSettings
 from hw.autopilot.state import AutopilotEvent, LinkState, LinkView, Mission, Rebooted
 from hw.autopilot.wire import AUTOPILOT_COMPONENT, OWN_COMPONENT, Codec, Counters, Frame, Message, mavlink
@@ -40,6 +40,7 @@ class Station:
         self._heartbeat_s = -math.inf
         self._listening_since_s = time.monotonic()
         self._refusal = ""
+        self._family: Family | None = None  # where its parameters have shown that its heartbeat misleads
         self._hint = ""  # the likely cause, should no heartbeat be accepted
         self._vehicle_signs = False
         self._state: LinkState | None = None
@@ -85,6 +86,9 @@ class Station:
                 self._on_vehicle_frame(frame)
             elif self.contact and (command := self.contact.overhear(self._codec.decode(frame))):
                 self._on_event(command)
+        except OtherFamilyError as error:
+            self._family = error.family
+            self.contact = None
         except UnknownAutopilotError as error:
             self._refusal = str(error)
             self._end_contact(self._refusal)
@@ -123,7 +127,8 @@ class Station:
         if self._refusal:
             return True
         if self.contact is None:
-            family = family_of(message.autopilot, message.type)
+            announced = family_of(message.autopilot, message.type)
+            family = self._family or announced
             self.contact = Contact(
                 family, frame.system, self._settings, self.send, self.clock, self._counters, self._report
             )

@@ -14,15 +14,18 @@ _FAILSAFE_STATES = {
 }
 _READING_LIFE_S = 3.0  # an older airspeed or battery reading is unknown, not current
 _UNKNOWN_MV = 65535
+_WATCHDOG_LIFE_S = 4.0  # it announces itself once a second
 
 
 class Telemetry:
+    """Keeps the latest reading of each kind, and forgets those that grow old."""
+
     def __init__(self, family: Family) -> None:
         self.status = Status(armed=False, mode="", failsafe=False, mission_seq=None, paused=None)
         self._family = family
         self._airspeed_mps: float | None = None
         self._battery: tuple[float | None, float | None, float | None] = (None, None, None)
-        self._fix_s = self._airspeed_s = self._battery_s = -math.inf
+        self._fix_s = self._airspeed_s = self._battery_s = self._watchdog_s = -math.inf
 
     @property
     def current_a(self) -> float | None:
@@ -40,6 +43,15 @@ class Telemetry:
         state = message.mission_state
         paused = None if state == mavlink.MISSION_STATE_UNKNOWN else state == mavlink.MISSION_STATE_PAUSED
         self.status = replace(self.status, mission_seq=message.seq, paused=paused)
+
+    def on_watchdog(self) -> None:
+        self._watchdog_s = self._fix_s
+        self.status = replace(self.status, watchdog=True)
+
+    def on_vtol_state(self, message: Message) -> None:
+        wing_or_no_rotors = (mavlink.MAV_VTOL_STATE_FW, mavlink.MAV_VTOL_STATE_UNDEFINED)
+        if self._family is Family.PLANE:
+            self.status = replace(self.status, on_rotors=message.vtol_state not in wing_or_no_rotors)
 
     def on_hud(self, message: Message) -> None:
         if self._family is Family.PLANE and math.isfinite(message.airspeed):  # a copter's is its ground speed
@@ -59,8 +71,10 @@ class Telemetry:
         if time_s <= self._fix_s:
             return None
         if self._fix_s == -math.inf:
-            self._airspeed_s = self._battery_s = time_s
+            self._airspeed_s = self._battery_s = self._watchdog_s = time_s
         self._fix_s = time_s
+        if self.status.watchdog and time_s > self._watchdog_s + _WATCHDOG_LIFE_S:
+            self.status = replace(self.status, watchdog=False)
         lat, lon = message.lat / 1e7, message.lon / 1e7
         if (lat == 0 and lon == 0) or abs(lat) > 90 or abs(lon) > 180:
             return None

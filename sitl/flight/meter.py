@@ -1,6 +1,6 @@
 """Measures a flight from the aircraft's true motion, between the route's start and its end."""
 
-from companion.control.tracker import Tracker
+from companion.control.route_tracker import Tracker
 from hw.autopilot.state import Fix
 from sitl.flight.world import World
 from sitl.observer import Truth

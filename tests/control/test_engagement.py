@@ -5,7 +5,7 @@ from dataclasses import fields
 
 import pytest
 
-from companion.control.engagement import GRACE_S, Situation, State, decide
+from companion.control.supervisor.engagement import GRACE_S, Situation, State, decide
 
 NAMES = [field.name for field in fields(Situation)]
 SITUATIONS = [Situation(*flags) for flags in itertools.product((False, True), repeat=len(NAMES))]

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.scenarios import HEXACOPTER
-from companion.control.budget import LOW_BATTERY
 from companion.control.messages import RestoreSpeed, SetPause, SetSpeed, Silence, Stop
 from companion.control.outcome import node_outcomes
+from companion.control.supervisor.budget import LOW_BATTERY
 from companion.model.geo import travel
 from companion.model.mission import flown_route
 from companion.model.scenario import Scenario

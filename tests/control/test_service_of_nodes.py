@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.scenarios import HEXACOPTER, seeded_line
-from companion.control.agenda import TOO_FAST
 from companion.control.outcome import node_outcomes
+from companion.control.speed.service_order import TOO_FAST
 from companion.formats.scenario import read_scenario
 from companion.model.aircraft import Wind
 from sitl.commands.fly import DEMO

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from companion.doctor.parameters import top_speed_mps
-from companion.service import survey
+from companion.service import diagnostics as survey
 from sitl.broker import embedded_broker
 from tests.doctor.bench import SOUND, says
 from tests.hw.scripted import Scripted

@@ -21,8 +21,8 @@ from companion.doctor.account import Account
 from companion.doctor.broker import check_broker
 from companion.doctor.sensor import check_sensor
 from companion.power.settings import SensorSection
-from companion.service.memory import write_memory
-from companion.service.survey import Survey
+from companion.service.diagnostics import Survey
+from companion.service.override_file import write_memory
 from hw.autopilot.state import LinkView
 from sitl.broker import Mosquitto, find_mosquitto
 from sitl.i2c.rig import Rig

@@ -45,11 +45,48 @@ async def test_a_plane_is_given_airspeeds_and_its_cruise_speed_back(version, res
     autopilot = plane(version=version)
     async with linked(autopilot) as watch:
         await watch.link.set_speed(14, always)
-        await watch.link.restore_speed(always, 20)
+        await watch.link.restore_speed(always)
         assert set(sent(autopilot)) == {(SPEED, 0, 14), (SPEED, 0, restored)}
 
 
-@pytest.mark.parametrize("traits", [{"mode": 6}, {"mode": 4}, {"mode": 27}, {"mode": 10}, {"armed": False}])
+@pytest.mark.parametrize(("missions_mps", "restored"), [(20, 20), (5, -2)])
+@in_loop
+async def test_a_plane_is_given_its_missions_airspeed_back_if_it_would_obey_it(missions_mps, restored):
+    autopilot = plane()
+    async with linked(autopilot) as watch:
+        await watch.link.restore_speed(always, missions_mps)
+        assert set(sent(autopilot)) == {(SPEED, 0, restored)}
+
+
+@pytest.mark.parametrize("mode", [27, 99])
+@in_loop
+async def test_in_auto_rtl_or_an_unknown_mode_only_an_override_may_be_undone(mode):
+    autopilot = Scripted(mode=mode)
+    async with linked(autopilot) as watch:
+        link = watch.link
+        calls = link.set_speed(5, always), link.set_paused(True, always), link.restore_speed(always)
+        outcomes = [await call for call in (*calls, link.set_paused(False, always))]
+        assert outcomes == [Outcome.WITHDRAWN] * 2 + [Outcome.ACCEPTED] * 2
+        assert set(sent(autopilot)) == {(SPEED, 1, 10), (PAUSE, 1, 0)}
+
+
+@in_loop
+async def test_a_pause_refused_after_a_lost_answer_may_be_in_force():
+    """Copter 4.3 refuses to pause twice."""
+    autopilot = Scripted(result=None)
+
+    def hears(message):
+        if message.get_type() == "COMMAND_LONG" and message.command == PAUSE and message.confirmation:
+            autopilot.result = mav.MAV_RESULT_FAILED
+        return True
+
+    autopilot.hears = hears
+    async with linked(autopilot) as watch:
+        assert await watch.link.set_paused(True, always) is Outcome.UNANSWERED
+        assert await watch.link.set_paused(True, always) is Outcome.REFUSED
+
+
+@pytest.mark.parametrize("traits", [{"mode": 6}, {"mode": 4}, {"mode": 5}, {"mode": 21}, {"armed": False}])
 @in_loop
 async def test_nothing_is_sent_unless_armed_in_auto(traits):
     autopilot = Scripted(**traits)

@@ -16,7 +16,7 @@ from companion.formats.scenario import read_scenario
 from companion.power.logs.read import read_log
 from companion.power.logs.track import ReadOptions
 from companion.service.config import read_config
-from companion.service.memory import read_memory
+from companion.service.override_file import read_memory
 from tests.released.surface import plain
 
 

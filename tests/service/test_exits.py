@@ -161,7 +161,8 @@ def test_a_refused_hand_back_is_repeated_at_a_walking_pace(slowed):
 
 
 @pytest.mark.parametrize(
-    "place", ["companion.control.guidance:Guidance.advance", "companion.service.flights:Flights.add_frame"]
+    "place",
+    ["companion.control.speed.guidance:Guidance.advance", "companion.service.flights:Flights.add_frame"],
 )
 def test_a_bug_in_the_planner_or_under_the_link_still_ends_the_pause(paused, place):
     module, _, name = place.partition(":")

@@ -12,8 +12,8 @@ from pymavlink import mavutil
 
 from companion.control.messages import Memory
 from companion.model.node import Node
-from companion.service import memory
-from companion.service.memory import MemoryFile, read_memory, write_memory
+from companion.service import override_file as memory
+from companion.service.override_file import MemoryFile, read_memory, write_memory
 from sitl.broker import find_mosquitto
 from tests.service.flight import HOLDING, Flight
 from tests.service.wire import PAUSE, SPEED, is_command

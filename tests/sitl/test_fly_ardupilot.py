@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.flights import TRIALS
 from benchmarks.scenarios import seeded_line
-from companion.control.agenda import TOO_FAST
+from companion.control.speed.service_order import TOO_FAST
 from companion.formats.scenario import read_scenario
 from sitl.commands.fly import DEMO
 from sitl.flight.options import FlightOptions

@@ -14,7 +14,7 @@ from companion.doctor.examine import examine
 from companion.doctor.finding import Finding, Verdict
 from companion.errors import InputError
 from companion.service.config import INSTALLED_CONFIG, read_config
-from companion.service.survey import MAX_TIMEOUT_S
+from companion.service.diagnostics import MAX_TIMEOUT_S
 
 EXAMPLE = "sudo companion doctor"
 

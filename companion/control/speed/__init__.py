@@ -1,0 +1,1 @@
+"""From the demands of the nodes ahead to the next setpoint, pause or resume."""

@@ -1,0 +1,1 @@
+"""How the autopilot moves the aircraft: its speed ramps, its pause, and our estimate of both."""
