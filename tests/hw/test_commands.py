@@ -83,6 +83,7 @@ async def test_a_pause_refused_after_a_lost_answer_may_be_in_force():
     autopilot.hears = hears
     async with linked(autopilot) as watch:
         assert await watch.link.set_paused(True, always) is Outcome.UNANSWERED
+        await flight_time(autopilot, watch, 10)
         assert await watch.link.set_paused(True, always) is Outcome.REFUSED
 
 

@@ -67,7 +67,7 @@ def test_a_mission_replaced_while_slowed_is_flown_within_its_own_speed(slowed, c
 
 
 def test_a_mission_replaced_while_paused_does_not_cost_the_node(paused, copter):
-    flight = paused(node=Node("hold", ((20.0, 36.0),), 58.0), ardupilot=copter)
+    flight = paused(node=Node("hold", ((20.0, 36.0),), 80.0), ardupilot=copter)
     flight.operate("upload", mission(waypoint(4000), waypoint(4000, 100)))
     flight.finish()
 
