@@ -91,7 +91,7 @@ class Controller:
             actions += self._act(range_events, steer=bool(range_events) or isinstance(event, Fix))
         return [*actions, *self._grant()]
 
-    def _learn(self, event: Event) -> list[Action]:  # noqa: C901 (one short case for each kind of event)
+    def _learn(self, event: Event) -> list[Action]:
         match event:
             case Fix():
                 return self._take_fix(event)
