@@ -21,7 +21,7 @@ from hw.tcp import connect_soon
 
 STALL_S = 15.0
 _KEEPALIVE_S = 10
-_CONNECT_TIMEOUT_S = 3.0
+_CONNECT_TIMEOUT_S = 10.0
 _TLS_TIMEOUT_S = 10.0
 _OUTBOX_BYTES = 4 * 2**20
 _FIRST_RETRY_S = 0.05
@@ -111,7 +111,7 @@ class MqttLink:
     @property
     def has_room(self) -> bool:
         """Bulk data should wait for this, so that little is queued before the next urgent message."""
-        return self.connected and not self.queued
+        return self._connection is not None and self.connected and not self._connection.backlog_bytes
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """Never blocks. With the link down or the outbox full, the message is counted and dropped."""
@@ -134,27 +134,33 @@ class MqttLink:
 
     async def _session(self) -> str:
         """One connection. Returns why it ended."""
-        connection = Connection(self._greeting, self._on_ready, self._on_message, lambda: self.on_room())
+        try:
+            stream = await connect_soon(self._settings.host, self._settings.port, _CONNECT_TIMEOUT_S)
+        except OSError as error:
+            return _explain(error)
+        connection = Connection(stream, self._greeting, self._on_ready, self._on_message, self.on_room)
         self._connection = connection
         try:
-            try:
-                await self._open(connection)
-            except OSError as error:
-                return _explain(error)
-            return await connection.watch(self._stall_s, _CONNECT_TIMEOUT_S, _KEEPALIVE_S)
+            if failure := await self._attach(connection, stream):
+                return failure
+            return await connection.watch(self._stall_s, _KEEPALIVE_S)
         finally:
             self._connection = None
             connection.end()
 
-    async def _open(self, connection: Connection) -> None:
-        stream = await connect_soon(self._settings.host, self._settings.port, _CONNECT_TIMEOUT_S)
-        await asyncio.get_running_loop().create_connection(
-            lambda: connection,
-            sock=stream,
-            ssl=self._tls,
-            server_hostname=self._settings.host if self._tls else None,
-            ssl_handshake_timeout=_TLS_TIMEOUT_S if self._tls else None,
-        )
+    async def _attach(self, connection: Connection, stream: socket.socket) -> str | None:
+        """Shakes hands, with TLS. Returns why that failed, if it did."""
+        try:
+            await asyncio.get_running_loop().create_connection(
+                lambda: connection,
+                sock=stream,
+                ssl=self._tls,
+                server_hostname=self._settings.host if self._tls else None,
+                ssl_handshake_timeout=_TLS_TIMEOUT_S if self._tls else None,
+            )
+        except OSError as error:
+            return _explain(error)
+        return None
 
     def _on_ready(self) -> None:
         self.error = None

@@ -7,7 +7,7 @@ Control", 2016): the bytes answered while a chunk was in flight, over the time t
     chunk  = rate · _CHUNK_AIR_S
     window = rate · (_QUEUE_S + 2 · least round trip)
 
-A node that its window holds back measures window / round trip, so the window at least doubles each
+A node that its window holds back measures window / round trip, so the window doubles each
 round trip until the link is full. The claimed rate only bounds the first guess.
 """
 
@@ -19,12 +19,14 @@ from companion.collect import wire
 _CHUNK_AIR_S = 0.2  # short enough for a quick hand-over and frequent reports
 _SMALLEST_CHUNK_BYTES = 64
 _SMALL_CHUNK_BYTES = 256  # below this, the headers of MQTT and TCP would take most of the air
-_QUEUE_S = 1.0  # rides out an ack that TCP has to repeat twice
+_QUEUE_S = 0.5  # rides out an ack that TCP has to repeat; more would only overflow the queues on the way
 _RATE_MEMORY_S = 0.5
-_MIN_WINDOW_CHUNKS = 4
+_MIN_WINDOW_CHUNKS = 3
 # A link opens at the edge of its range, where it carries a small share of the claim.
 _FIRST_RATE_BYTES_PER_S = 2000.0
-_FIRST_WINDOW_BYTES = 4096
+_FIRST_WINDOW_BYTES = 2048
+# The first bytes may pass at once, into a buffer or a shaper's allowance. So trust grows with volume.
+_CHUNKS_PER_TRUSTED = 12
 _MIN_SAMPLE_S = 1e-3
 
 
@@ -55,6 +57,7 @@ class Flow:
     def restart(self) -> None:
         self._rate_bytes_per_s = min(self._claimed_bytes_per_s, _FIRST_RATE_BYTES_PER_S)
         self._least_round_trip_s = math.inf
+        self._trusted_bytes: float = _FIRST_WINDOW_BYTES
         self.chunk_bytes = chunk_bytes_for(self._rate_bytes_per_s, self._claimed_bytes_per_s)
         self.window_bytes: float = _FIRST_WINDOW_BYTES
 
@@ -73,7 +76,12 @@ class Flow:
         sample = (self._answered_bytes - newest.answered_bytes) / sample_s
         self._rate_bytes_per_s = max(sample, remembered)
         self._least_round_trip_s = min(self._least_round_trip_s, now_s - newest.sent_s)
+        self._trusted_bytes += answered_bytes
 
-        self.chunk_bytes = chunk_bytes_for(self._rate_bytes_per_s, self._claimed_bytes_per_s)
+        trusted_bytes_per_s = self._trusted_bytes / _CHUNKS_PER_TRUSTED / _CHUNK_AIR_S
+        self.chunk_bytes = chunk_bytes_for(
+            min(self._rate_bytes_per_s, trusted_bytes_per_s), self._claimed_bytes_per_s
+        )
         horizon_s = _QUEUE_S + 2 * self._least_round_trip_s
-        self.window_bytes = max(self._rate_bytes_per_s * horizon_s, _MIN_WINDOW_CHUNKS * self.chunk_bytes)
+        wanted_bytes = min(self._rate_bytes_per_s * horizon_s, self._trusted_bytes)
+        self.window_bytes = max(wanted_bytes, _MIN_WINDOW_CHUNKS * self.chunk_bytes)

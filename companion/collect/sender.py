@@ -120,7 +120,7 @@ class Sender:
     def beacon(self, now_s: float) -> bytes | None:
         """A beacon, if one is due. Call it ten times a second, and after `receive`."""
         # No chunk follows the last ones to show their loss, so a beacon has to.
-        unsettled = self._window.in_flight and (self._window.blocked or not self.granted(now_s))
+        unsettled = self._window.in_flight and (self._window.all_sent or not self.granted(now_s))
         if self._news is not None:
             period_s = _QUICK_S if self._tries < _QUICK_TRIES else _WAITING_S
         elif unsettled and self._tries < _QUICK_TRIES:

@@ -62,8 +62,8 @@ class Window:
         return bool(self._in_flight)
 
     @property
-    def blocked(self) -> bool:
-        """Nothing more can be sent until the aircraft answers."""
+    def all_sent(self) -> bool:
+        """Of the files that may be sent at present."""
         return self._next_file() is None
 
     def first_ids(self) -> tuple[bytes, ...]:
@@ -90,7 +90,8 @@ class Window:
 
     def next_piece(self, now_s: float, counter: int) -> Piece | None:
         """Takes the first bytes that are neither durable nor in flight, to be sent under `counter`."""
-        if (file := self._next_file()) is None:
+        full = self._in_flight_bytes >= self._flow.window_bytes or len(self._in_flight) >= _MAX_IN_FLIGHT
+        if full or (file := self._next_file()) is None:
             return None
         start, gap_end = file.unsent[0]
         end = min(gap_end, start + self._flow.chunk_bytes)
@@ -133,6 +134,4 @@ class Window:
             file.unsent = ranges.gaps(tuple(sorted(spans)), 0, file.weight)
 
     def _next_file(self) -> _File | None:
-        if self._in_flight_bytes >= self._flow.window_bytes or len(self._in_flight) >= _MAX_IN_FLIGHT:
-            return None
         return next((file for file in islice(self._files.values(), wire.MAX_ENTRIES) if file.unsent), None)
