@@ -1,6 +1,7 @@
 """Collects from nodes: wires the protocol to the broker, the store and the job runner."""
 
 import asyncio
+import contextlib
 import json
 import logging
 import math
@@ -16,17 +17,21 @@ from companion.collect import wire
 from companion.collect.batch import Batch, Outcome
 from companion.collect.jobs import JobRunner
 from companion.collect.receiver import Ports, Receiver
-from companion.collect.store import Store
+from companion.collect.store import Store, checkpoint
 from companion.collect.tasks import open_link, run_together
 from companion.errors import InputError
 from companion.model.node import NodeReport
 from hw.mqtt import BrokerSettings
+
+_CHECKPOINT_BYTES = 4 * 2**20
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
 class CollectSettings:
+    """Where a collector listens and stores, and whom it believes."""
+
     broker: BrokerSettings
     store_path: Path
     keys: Mapping[str, bytes] | None = field(repr=False)  # None: any node is believed
@@ -44,10 +49,12 @@ class Collector:
         if not 0 < settings.job_limit_s <= 86_400:
             raise InputError(f"job_limit_s is {settings.job_limit_s}; give a value above 0, up to 86400")
         self.store_error: str | None = None
-        self._settings, self._on_report = settings, on_report
+        self._settings = settings
+        self._on_report = on_report
         self._status_topic = wire.topic(wire.STATUS_PREFIX, settings.name)
         offline = json.dumps({"version": wire.VERSION, "name": settings.name, "state": "offline"})
-        topics, will = [wire.UP_PREFIX + "+"], (self._status_topic, offline.encode())
+        topics = [wire.UP_PREFIX + "+"]
+        will = (self._status_topic, offline.encode())
         self._link = open_link(settings.broker, topics, self._on_message, self._on_connect, will)
         self._jobs: JobRunner | None = None
         if settings.handler:
@@ -59,6 +66,8 @@ class Collector:
         self._receiver = Receiver(settings.keys, ports, settings.max_nodes)
         self._store: Store | None = None
         self._wake = asyncio.Event()
+        self._logged_bytes = 0  # since the last checkpoint
+        self._checkpoint_due = asyncio.Event()
         self._status: bytes | None = None
 
     @property
@@ -98,7 +107,9 @@ class Collector:
                 if self._jobs:
                     await self._jobs.start()
                 jobs = [self._jobs.run()] if self._jobs else []
-                await run_together(self._link.run(), self._keep_storing(thread), *jobs)
+                await run_together(
+                    self._link.run(), self._keep_storing(thread), self._keep_checkpointing(), *jobs
+                )
             finally:
                 closed = asyncio.wrap_future(thread.submit(self._close_store))
                 if self._jobs:
@@ -137,14 +148,26 @@ class Collector:
             await self._wake.wait()
             self._wake.clear()
             if self._receiver.has_work:
-                batch, self._storing = self._receiver.take_batch(), True
+                batch = self._receiver.take_batch()
+                self._storing = True
                 outcomes = await self._write(thread, batch)
                 self._storing = False
                 if outcomes is None:
                     self._receiver.store_failed(batch)
                 else:
                     self._receiver.stored(batch, outcomes)
+                    self._logged_bytes += sum(work.weight for work in batch.values())
+                    if self._logged_bytes >= _CHECKPOINT_BYTES:
+                        self._checkpoint_due.set()
                 self._follow_up()
+
+    async def _keep_checkpointing(self) -> None:
+        while True:
+            await self._checkpoint_due.wait()
+            self._checkpoint_due.clear()
+            self._logged_bytes = 0
+            with contextlib.suppress(sqlite3.Error):  # the data is safe in the log, and a commit tries again
+                await asyncio.to_thread(checkpoint, self._settings.store_path)
 
     async def _write(
         self, thread: ThreadPoolExecutor, batch: Batch, starting: bool = False
@@ -168,6 +191,7 @@ class Collector:
         return self._store.apply(batch)
 
     def _close_store(self) -> None:
-        store, self._store = self._store, None
+        store = self._store
+        self._store = None
         if store:
             store.close()

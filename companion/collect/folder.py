@@ -100,8 +100,11 @@ class Folder:
 
     def read(self, offer: Offer, offset: int, length: int) -> bytes | None:
         try:
-            with (self.path / offer.name).open("rb", buffering=0) as file:
-                data = os.pread(file.fileno(), length, offset)
+            descriptor = os.open(f"{self.path}/{offer.name}", os.O_RDONLY)  # pathlib takes five times as long
+            try:
+                data = os.pread(descriptor, length, offset)
+            finally:
+                os.close(descriptor)
         except OSError:
             return None
         return data if len(data) == length else None

@@ -15,7 +15,7 @@ from hw.mqtt import BrokerSettings
 
 _POLL_S = 0.1
 _SCAN_S = 1.0
-_BURST_CHUNKS = 64  # then acks get their turn
+_BURST_CHUNKS = 32  # in one write; then acks get their turn
 STALL_S = 2.5  # five hellos missed; after that a new connection is quicker than TCP's back-off
 
 _log = logging.getLogger(__name__)

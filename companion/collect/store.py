@@ -4,7 +4,7 @@ import os
 import sqlite3
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -21,7 +21,8 @@ _APPLICATION_ID = 0x55415643  # "UAVC"
 _RESERVE_BYTES = 32 * 2**20
 _MAX_RANGES = 1024
 _MAX_HASHES = 256
-_LOG_BYTES = 8 * 2**20
+_LOG_BYTES = 32 * 2**20
+_PIECE_BYTES = 2**16
 _PRUNE_STEP = 64  # pieces or pages in a transaction, so that a running service never waits long
 _SCHEMA = (
     """CREATE TABLE files (
@@ -48,6 +49,8 @@ _FILE_COLUMNS = "number, node, file_id, size, name, state, ranges, received_utc,
 
 @dataclass(frozen=True, slots=True)
 class StoredFile:
+    """One version of one node's file, whole or not."""
+
     number: int
     node: str
     file_id: bytes
@@ -66,6 +69,8 @@ class StoredFile:
 
 @dataclass(frozen=True, slots=True)
 class StoredResult:
+    """A job's result, and whether its node has said that it keeps it."""
+
     node: str
     result: wire.Result
     confirmed: bool
@@ -226,6 +231,7 @@ class Store:
         elif create:
             # A killed service may have left a commit unsynced. This write syncs it before we vouch for it.
             self._db.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
+        self._db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_BYTES * 3 // 4 // self._pragma('page_size')}")
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
@@ -270,25 +276,32 @@ class Store:
         return outcome
 
     def _add(self, node: str, chunks: list[wire.Chunk], is_job: bool, outcome: Outcome) -> wire.Entry:
-        file_id, size = chunks[0].file_id, chunks[0].size
+        file_id = chunks[0].file_id
+        size = chunks[0].size
         while (file := self._find(node, file_id)) is None:
             self._db.execute("INSERT INTO files (node, file_id, size) VALUES (?,?,?)", (node, file_id, size))
         if file.complete:
             outcome.counts["duplicate_chunks"] += len(chunks)
             return _entry(file_id, file.state, ())
-        held, name = file.ranges, file.name
+        held = file.ranges
+        name = file.name
+        fresh: list[tuple[int, bytes]] = []
         for chunk in chunks:
-            start, end = chunk.offset, chunk.offset + len(chunk.data)
+            start = chunk.offset
+            end = start + len(chunk.data)
             grown = ranges.add(held, start, end)
             if chunk.size != file.size or len(grown) > _MAX_RANGES:
                 outcome.counts["malformed"] += 1
                 continue
             outcome.counts["duplicate_chunks"] += bool(chunk.data) and grown == held
-            for low, high in ranges.gaps(held, start, end):
-                piece = file.number, low, chunk.data[low - start : high - start]
-                self._db.execute("INSERT INTO pieces VALUES (?,?,?)", piece)
-            held, name = grown, name or chunk.name or None
-        state = self._verify(file, name, held) if name else FileState.PARTIAL
+            fresh += (
+                (low, chunk.data[low - start : high - start]) for low, high in ranges.gaps(held, start, end)
+            )
+            held = grown
+            name = name or chunk.name or None
+        pieces = _joined(fresh)
+        self._db.executemany("INSERT INTO pieces VALUES (?,?,?)", [(file.number, *piece) for piece in pieces])
+        state = self._verify(file, name, held, pieces) if name else FileState.PARTIAL
         self._db.execute(
             "UPDATE files SET name = ?, state = ?, ranges = ?, awaits_job = ? WHERE number = ?",
             (name, state, _pack(held), is_job and state == FileState.COMPLETE, file.number),
@@ -301,9 +314,12 @@ class Store:
             outcome.credit += new_bytes or state == FileState.COMPLETE
         return _entry(file_id, state, held)
 
-    def _verify(self, file: StoredFile, name: str, held: Ranges) -> FileState:
+    def _verify(self, file: StoredFile, name: str, held: Ranges, fresh: list[tuple[int, bytes]]) -> FileState:
         """Hashes as the file grows, so that its last chunk is acknowledged as quickly as any other."""
         digest = self._hashes.pop(file.number, None) or wire.FileHash(name)
+        for start, data in fresh:  # in order, they need not be read back
+            if start == digest.size:
+                digest.update(data)
         if held and digest.size < held[0][1]:
             for start, data in self.pieces(file, digest.size):
                 if start != digest.size:
@@ -336,6 +352,24 @@ def prune(path: Path, budget_bytes: int) -> int:
     """`Store.prune` on a connection of its own. It blocks, and may run beside the collector."""
     with Store(path) as store:
         return store.prune(budget_bytes)
+
+
+def checkpoint(path: Path) -> None:
+    """Copies the log into the file, on a connection of its own, so that no commit has to wait for that."""
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True)) as db:
+        db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+
+def _joined(pieces: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
+    """Neighbours become one row, which saves most of SQLite's work on a fast link."""
+    runs: list[tuple[int, list[bytes]]] = []
+    end = -1
+    for start, data in pieces:
+        if start != end or end + len(data) - runs[-1][0] > _PIECE_BYTES:
+            runs.append((start, []))
+        runs[-1][1].append(data)
+        end = start + len(data)
+    return [(start, b"".join(parts)) for start, parts in runs]
 
 
 def _entry(file_id: bytes, state: FileState, held: Ranges) -> wire.Entry:
