@@ -3,16 +3,14 @@
 import contextlib
 import heapq
 import itertools
-import math
 import random
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from companion.collect import wire
 from companion.errors import InputError
-from companion.model.geo import nearby_offset_m
 from sitl.nodes import SimulatedNode
-from sitl.propagation import Faults
+from sitl.propagation import Faults, Position, distance_m
 from sitl.station import Frame, Station
 
 _REORDER_S = 0.3
@@ -20,8 +18,6 @@ _RESCAN_S = 1.0
 _EPSILON_S = 1e-9
 _EPSILON_BYTES = 1e-6
 _SAFE_SHARE = 0.9  # of the way to a node's reach, which allows for the map's flatness
-
-Position = tuple[float, float, float]  # lat, lon, height
 
 
 class Air:
@@ -53,7 +49,7 @@ class Air:
         position = (lat, lon, height_m)
         if self._position:
             self._now_s += max(0.0, time_s - self._time_s)
-            self._odometer_m += _distance_m(self._position, position)
+            self._odometer_m += distance_m(self._position, position)
         self._time_s = time_s
         self._position = position
         self._place_stations(position)
@@ -91,16 +87,14 @@ class Air:
             due.append(heapq.heappop(self._far)[2])
         for station in due:
             site = station.node.site
-            distance_m = _distance_m((site.lat, site.lon, site.height_m), position)
-            beyond_m = distance_m - station.propagation.reach_m
-            if beyond_m > 0 or station.node.vanished:
-                station.leave()
-                reading_m = self._odometer_m + _SAFE_SHARE * beyond_m
+            away_m = distance_m((site.lat, site.lon, site.height_m), position)
+            was_connected = station.connected
+            station.move(self._now_s, away_m)
+            if not station.propagation.in_reach:
+                reading_m = self._odometer_m + _SAFE_SHARE * (away_m - station.propagation.reach_m)
                 heapq.heappush(self._far, (reading_m, next(self._order), station))
                 continue
             self._near.append(station)
-            was_connected = station.connected
-            station.move(self._now_s, distance_m)
             if self._hello and not was_connected:  # the broker keeps it for new subscribers
                 self._down(station, wire.HELLO_TOPIC, self._hello)
 
@@ -173,7 +167,3 @@ class Air:
                 heapq.heappush(self._delayed, (self._now_s + delay_s, next(self._order), arrive))
             else:
                 arrive()
-
-
-def _distance_m(one: Position, other: Position) -> float:
-    return math.hypot(*nearby_offset_m(one[0], one[1], other[0], other[1]), one[2] - other[2])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from companion.errors import InputError
+from companion.model.geo import nearby_offset_m
 from sitl.nodes import SimulatedNode
 from sitl.trace import Curve, Trace
 
@@ -13,6 +14,14 @@ from sitl.trace import Curve, Trace
 # CC BY 4.0), the median was 2 s and the longest 14 s.
 _FADE_SIGMA = 0.8
 _LONGEST_FADE_MEDIANS = 7.0
+_DISASSOCIATE_S = 4.0  # without a signal
+_EPSILON_S = 1e-9
+
+Position = tuple[float, float, float]  # lat, lon, height
+
+
+def distance_m(one: Position, other: Position) -> float:
+    return math.hypot(*nearby_offset_m(one[0], one[1], other[0], other[1]), one[2] - other[2])
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,16 +52,42 @@ class Faults:
 
 
 class Propagation:
-    """Its times count from when the aircraft first comes within reach, and must not run backwards."""
+    """One node's radio path. Fades and a trace count from when the aircraft first comes within reach."""
 
     def __init__(self, node: SimulatedNode, faults: Faults, seed: int) -> None:
         self._curve = [(at_m * faults.range_share, rate) for at_m, rate in _true_curve(node, faults.trace)]
         self.reach_m = self._curve[-1][0] + max(0.0, node.beacon_radius_m - node.site.radius_m)
+        self.in_reach = False
+        self.in_data_range = False
+        self.open = False  # associated, and with a signal: at least beacons pass
+        self.rate_bytes_per_s = 0.0
+        self._node = node
         self._faults = faults
+        self._associate_s = faults.associate_s if node.associate_s is None else node.associate_s
         self._random = random.Random(f"{seed} {node.id}")
+        self._first_in_reach_s = math.inf
         self._fade_start_s = self._fade_end_s = 0.0
+        self._signal_s = -math.inf
+        self._associated_s = math.inf
 
-    def rate_bytes_per_s(self, distance_m: float) -> float:
+    def update(self, now_s: float, distance_m: float) -> None:
+        """The time must not run backwards."""
+        self.in_reach = distance_m <= self.reach_m and not self._node.vanished
+        share = 0.0
+        if self.in_reach:
+            self._first_in_reach_s = min(self._first_in_reach_s, now_s)
+            share = self._share(now_s - self._first_in_reach_s)
+        if share:
+            self._signal_s = now_s
+            self._associated_s = min(self._associated_s, now_s + self._associate_s - _EPSILON_S)
+        elif now_s < self._associated_s or now_s - self._signal_s >= _DISASSOCIATE_S or not self.in_reach:
+            self._associated_s = math.inf
+        clear_bytes_per_s = self._rate_at(distance_m)
+        self.in_data_range = clear_bytes_per_s > 0
+        self.open = share > 0 and now_s >= self._associated_s
+        self.rate_bytes_per_s = clear_bytes_per_s * share if self.open else 0.0
+
+    def _rate_at(self, distance_m: float) -> float:
         """Linear between the points, the first rate nearer than the first, and nothing beyond the last."""
         if distance_m <= self._curve[0][0]:
             return self._curve[0][1]
@@ -61,7 +96,7 @@ class Propagation:
                 return near_rate + (far_rate - near_rate) * (distance_m - near_m) / (far_m - near_m)
         return 0.0
 
-    def share(self, time_s: float) -> float:
+    def _share(self, time_s: float) -> float:
         """Of that rate, at this time. At 0 nothing passes, not even a beacon."""
         faults = self._faults
         while self._fade_end_s <= time_s and faults.fade_every_s < math.inf:

@@ -13,8 +13,7 @@ from companion.collect.sender import Sender
 from sitl.nodes import SimulatedNode
 from sitl.propagation import Faults, Propagation
 
-_RECONNECT_S = 0.3  # as often as a real node tries
-_DISASSOCIATE_S = 4.0  # without a signal
+_RECONNECT_S = 0.3  # a real node tries every 0.4 s, and then logs in
 _EPSILON_S = 1e-9
 
 
@@ -37,19 +36,20 @@ class Station:
         self.sender = Sender(node.id, node.key, claims, self.folder, os.urandom)
         self.sender.offer(self.folder.scan())
         self.propagation = Propagation(node, faults, seed)
-        self.connected = self.has_signal = False
+        self.connected = False
         self.rate_bytes_per_s = 0.0  # the mean since the last update
         self.queue: deque[Frame] = deque()
         self.held: list[tuple[str, bytes]] = []  # for the node, until a fade ends
         self.result: bytes | None = None  # until its computing has been played
         self.scanned_s = self.last_byte_s = -math.inf
         self._faults = faults
-        self._associate_s = faults.associate_s if node.associate_s is None else node.associate_s
         self._latest_bytes_per_s = 0.0
-        self._first_in_reach_s: float | None = None
-        self._signal_s = -math.inf
-        self._associated = False
-        self._connect_s = math.inf
+        self._open_s = -math.inf
+        self._connect_s = -math.inf  # no sooner
+
+    @property
+    def has_signal(self) -> bool:
+        return self.propagation.open
 
     @property
     def has_room(self) -> bool:
@@ -57,24 +57,25 @@ class Station:
         return queued_bytes <= self._faults.queue_s * self.rate_bytes_per_s
 
     def move(self, now_s: float, distance_m: float) -> None:
-        """The aircraft is within reach, this far away."""
-        if self._first_in_reach_s is None:
-            self._first_in_reach_s = now_s
-        share = self.propagation.share(now_s - self._first_in_reach_s)
-        clear_bytes_per_s = self.propagation.rate_bytes_per_s(distance_m)
-        self.has_signal = share > 0
-        self._follow_signal(now_s)
-        ends = (self._latest_bytes_per_s, clear_bytes_per_s * share if self.connected else 0.0)
+        path = self.propagation
+        path.update(now_s, distance_m)
+        if path.open:
+            self._open_s = now_s
+            if not self.connected and now_s >= self._connect_s - _EPSILON_S:
+                self.connected = self.node.connected = True
+                self.sender.connect()
+        elif not path.in_reach:
+            self._disconnect()
+            self._open_s = self._connect_s = -math.inf
+        elif self._open_s > -math.inf and now_s - self._open_s >= STALL_S:
+            self._disconnect()
+            self._connect_s = now_s + _RECONNECT_S
+        ends = (self._latest_bytes_per_s, path.rate_bytes_per_s if self.connected else 0.0)
         self._latest_bytes_per_s = ends[1]
         self.rate_bytes_per_s = sum(ends) / 2 if all(ends) else 0.0
-        if not clear_bytes_per_s:  # beyond the data range, only what takes no air time gets through
+        if not path.in_data_range:  # only what takes no air time gets through
             self.queue = deque(frame for frame in self.queue if not frame.air_bytes)
             self.result = None
-
-    def leave(self) -> None:
-        self._disconnect()
-        self.has_signal = self._associated = False
-        self.rate_bytes_per_s = self._latest_bytes_per_s = 0.0
 
     def enqueue(self, payload: bytes, upward: bool) -> None:
         """A rate counts file bytes in chunks of the size that suits it, so shorter ones cost extra."""
@@ -82,25 +83,8 @@ class Station:
         framed_bytes = len(payload) * full / (full + wire.CHUNK_OVERHEAD_BYTES)
         self.queue.append(Frame(payload, max(framed_bytes, len(payload) - wire.CHUNK_OVERHEAD_BYTES), upward))
 
-    def _follow_signal(self, now_s: float) -> None:
-        if not self.has_signal:
-            self._connect_s = math.inf
-            if now_s - self._signal_s >= STALL_S:
-                self._disconnect()
-            if now_s - self._signal_s >= _DISASSOCIATE_S:
-                self._associated = False
-            return
-        self._signal_s = now_s
-        if not self.connected:
-            wait_s = _RECONNECT_S if self._associated else self._associate_s
-            self._connect_s = min(self._connect_s, now_s + wait_s)
-            if now_s >= self._connect_s - _EPSILON_S:
-                self.connected = self.node.connected = self._associated = True
-                self.sender.connect()
-
     def _disconnect(self) -> None:
         self.connected = self.node.connected = False
-        self._connect_s = math.inf
         self.queue.clear()
         self.held.clear()
         self.result = None

@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import contextlib
 import json
 import shutil
 import signal
@@ -38,6 +39,7 @@ from sitl.flight.stage import LINKS_NAME, Stage
 from sitl.flight.world import lay_out
 from sitl.i2c.rig import SENSORS
 from sitl.interface import SimulationError
+from sitl.network.namespaces import on_the_aircraft
 
 EXAMPLE = "companion-sitl fly examples/line.json --ardupilot ./arducopter --out out/line"
 DEMO = Path(__file__).parents[1] / "example" / "orchard.json"
@@ -109,11 +111,15 @@ def _add_radio_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, (field, _, _, explanation) in _RADIO_NUMBERS.items():
         metavar = "SECONDS" if field.endswith("_s") else "SHARE"
         group.add_argument(flag, dest=field, type=float, metavar=metavar, help=explanation)
+    group.add_argument(
+        "--real-tcp", action="store_true", help="real node processes, in real time; needs root"
+    )
     group.add_argument("--trace", type=Path, metavar="CSV", help="replay a measured link at every node")
 
 
 def run(args: argparse.Namespace) -> int:
-    scenario, options = _scenario(args), _options(args)
+    scenario = _scenario(args)
+    options = _options(args)
     world = lay_out(scenario, options)
     if args.out:
         _check_out(args.out)
@@ -135,7 +141,8 @@ def run(args: argparse.Namespace) -> int:
                 if args.open and line.startswith("Status") and service.page_url:
                     webbrowser.open(service.page_url)
 
-    with tempfile.TemporaryDirectory(prefix="companion-sitl-") as folder, bar:
+    network = on_the_aircraft() if options.real_tcp else contextlib.nullcontext()
+    with network, tempfile.TemporaryDirectory(prefix="companion-sitl-") as folder, bar:
         try:
             result = asyncio.run(fly(world, options, Path(folder), watch))
         except SimulationError as error:
@@ -189,6 +196,10 @@ def _options(args: argparse.Namespace) -> FlightOptions:
         except ValueError:
             raise InputError(f"--param {setting}: write it as NAME=NUMBER, such as ANGLE_MAX=3000") from None
     page = args.page or args.open
+    if args.real_tcp and (page or args.speedup not in (None, 1)):
+        raise InputError(
+            "--real-tcp flies in real time, in a closed network; drop --page, --open and --speedup"
+        )
     config: dict[str, dict[str, Any]] = {
         "control": {"policy": args.policy, "tracking": args.tracking, "advisory": args.advisory},
         "status": {"page": page},
@@ -206,6 +217,7 @@ def _options(args: argparse.Namespace) -> FlightOptions:
         scripts=args.script,
         quadplane=args.quadplane,
         trace=args.trace,
+        real_tcp=args.real_tcp,
         remember=args.remember,
         **radio,
     )
@@ -246,5 +258,9 @@ def _summary(result: FlightResult) -> list[str]:
     ):
         if other_j:
             lines.append(f"  {result.energy_j / other_j:.3f} × {name} ({other_j / 3600:.1f} Wh on paper)")
+    if result.bytes_sent:
+        lines.append(
+            f"Sent: {sum(result.bytes_sent.values())} bytes on the air, for {result.bytes_total} in files"
+        )
     kept = [f"Record: {result.flight}", f"Report: {Path(result.flight) / REPORT_NAME}"]
     return [*lines, *kept] if result.flight else lines

@@ -33,6 +33,7 @@ class FlightOptions:
     fade_s: float = 2.0
     trace: Path | None = None  # a measured link, as CSV
     remember: Path | None = None  # an earlier flight's folder
+    real_tcp: bool = False  # in real time; call `fly` within `sitl.network.namespaces.on_the_aircraft`
     watchdog: bool = True  # on real ArduPilot that is new enough for it
     scripts: Sequence[Path] = ()  # other Lua scripts
     quadplane: bool = False  # also where the mission has no VTOL item

@@ -13,11 +13,14 @@ from companion.model.scenario import Scenario
 from companion.schedule import plan
 from sitl.flight.stage import Stage
 from sitl.flight.world import World
+from sitl.network.radio import NetworkRadio
 from sitl.nodes import check_store
 
 
 @dataclass(frozen=True)
 class FlightResult:
+    """`docs/sitl.md` explains each field."""
+
     autopilot: str
     nodes_total: int
     nodes_complete: int
@@ -33,10 +36,12 @@ class FlightResult:
     unserved: list[dict[str, str]]
     jobs: list[dict[str, Any]]
     flight: str
+    bytes_sent: dict[str, int] | None = None  # by each node, headers included; only over real TCP
 
 
 def judge(world: World, stage: Stage, controller: Controller, flight: Path) -> FlightResult:
-    meter, scenario = stage.meter, world.scenario
+    meter = stage.meter
+    scenario = world.scenario
     whole = check_store(stage.config.store_path, stage.nodes)
     outcomes = {outcome.id: outcome for outcome in node_outcomes(controller, ended=True)}
     reasons = {name: outcome.reason for name, outcome in outcomes.items()} | dict(scenario.unreached)
@@ -68,6 +73,7 @@ def judge(world: World, stage: Stage, controller: Controller, flight: Path) -> F
         unserved=[{"node": name, "reason": reason} for name, reason in unserved.items()],
         jobs=jobs,
         flight=str(flight),
+        bytes_sent=stage.radio.sent_bytes if isinstance(stage.radio, NetworkRadio) else None,
     )
 
 

@@ -53,15 +53,15 @@ async def fly(
                 watch(stage, service)
             if stage.meter.end_s is not None:
                 ended.set()
-            elif truth.armed:
+            elif truth.armed and not stage.real_time:
                 await _wait_for_service(stage, service, truth.time_s)
 
-        serving, moving = asyncio.create_task(service.run()), asyncio.create_task(stage.run(after_each))
+        serving = asyncio.create_task(service.run())
+        moving = asyncio.create_task(stage.run(after_each))
         piloting = asyncio.create_task(asyncio.to_thread(pilot, world, stage.aircraft.operator_url, ended))
         try:
-            for task in (
-                await asyncio.wait([serving, moving, piloting], return_when=asyncio.FIRST_COMPLETED)
-            )[0]:
+            done, _ = await asyncio.wait([serving, moving, piloting], return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
                 task.result()
         finally:
             ended.set()

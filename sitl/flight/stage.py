@@ -23,6 +23,7 @@ from sitl.flight.meter import Meter
 from sitl.flight.options import FlightOptions
 from sitl.flight.world import World
 from sitl.i2c.rig import SENSORS
+from sitl.network.radio import NetworkRadio, network_radio
 from sitl.nodes import SimulatedNode, make_payload
 from sitl.observer import Truth, observe
 from sitl.radio import Radio
@@ -38,10 +39,15 @@ class Stage:
 
     aircraft: Aircraft
     nodes: list[SimulatedNode]
-    radio: Radio
+    radio: Radio | NetworkRadio
     meter: Meter
     config: Config
     mosquitto: Mosquitto | None
+
+    @property
+    def real_time(self) -> bool:
+        """Real nodes keep the wall clock's time, so the aircraft must wait for nothing."""
+        return isinstance(self.radio, NetworkRadio)
 
     async def run(self, settle: Callable[[Truth], Awaitable[None]]) -> None:
         """Moves the radio with the aircraft, until cancelled. The aircraft's clock stands during `settle`."""
@@ -50,7 +56,7 @@ class Stage:
         async def look() -> None:
             async with contextlib.aclosing(observe(self.aircraft)) as truths:
                 async for truth in truths:
-                    if truth.armed:
+                    if truth.armed and not self.real_time:
                         self.aircraft.hold()
                     seen.put_nowait(truth)
 
@@ -76,17 +82,29 @@ async def set_stage(world: World, options: FlightOptions, folder: Path) -> Async
         (folder / "state").mkdir()
         shutil.copy(options.remember / LINKS_NAME, folder / "state")
     async with contextlib.AsyncExitStack() as stack:
-        mosquitto = stack.enter_context(Mosquitto(folder)) if options.mosquitto else None
+        network = None
+        if options.real_tcp:
+            network = stack.enter_context(network_radio(nodes, world.faults, options.seed, folder))
+            mosquitto: Mosquitto | None = network.mosquitto
+        else:
+            mosquitto = stack.enter_context(Mosquitto(folder)) if options.mosquitto else None
         broker = mosquitto.settings if mosquitto else await stack.enter_async_context(embedded_broker())
         aircraft = await stack.enter_async_context(start_aircraft(world.setup))
         config = _write_config(world, options, folder, aircraft.companion_url, broker)
-        radio = Radio(broker, nodes, world.faults, options.seed)
-        on_air = asyncio.create_task(radio.run())
-        try:
-            yield Stage(aircraft, nodes, radio, Meter(world), config, mosquitto)
-        finally:
-            on_air.cancel()
-            await asyncio.wait([on_air])
+        radio = network or Radio(broker, nodes, world.faults, options.seed)
+        if isinstance(radio, Radio):
+            await stack.enter_async_context(_on_air(radio))
+        yield Stage(aircraft, nodes, radio, Meter(world), config, mosquitto)
+
+
+@contextlib.asynccontextmanager
+async def _on_air(radio: Radio) -> AsyncIterator[None]:
+    running = asyncio.create_task(radio.run())
+    try:
+        yield
+    finally:
+        running.cancel()
+        await asyncio.wait([running])
 
 
 def _make_nodes(world: World, options: FlightOptions, folder: Path) -> list[SimulatedNode]:

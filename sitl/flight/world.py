@@ -40,6 +40,8 @@ class World:
 
 
 def lay_out(scenario: Scenario, options: FlightOptions) -> World:
+    if options.real_tcp:  # beacons travel on the connection that carries the data
+        scenario = replace(scenario, beacon_lead_m=0.0)
     aircraft = scenario.aircraft
     fixed_wing = aircraft.fixed_wing
     route = scenario.route or _due_north(scenario.length_m)
@@ -64,7 +66,7 @@ def lay_out(scenario: Scenario, options: FlightOptions) -> World:
         fixed_wing=fixed_wing,
         home=(whole.waypoints[0].lat, whole.waypoints[0].lon, _home_altitude_m(mission)),
         heading_deg=next((leg.course_deg for leg in whole.legs if leg.length_m), 0.0),
-        speedup=options.speedup,
+        speedup=1.0 if options.real_tcp else options.speedup,
         wind=scenario.wind,
         parameters=parameters,
         power=None if options.ardupilot else aircraft.power,
