@@ -33,10 +33,11 @@ def settings(**changes):
     return {"folder": "outbox", "id": NODE_ID, "key": KEY.hex(), **place, "host": "127.0.0.1"} | changes
 
 
-def run_script(code, folder):
-    """What it prints as JSON on its last line. Its heap is larger, to hold the script too."""
-    command = [MICROPYTHON, "-X", "heapsize=200k", "-c", code]
-    environment = os.environ | {"MICROPYPATH": f"{FIRMWARE}:"}
+def script(name, folder, heap="96k", **given):
+    """Runs one of scripts/, and returns the JSON on its last line."""
+    (folder / "given.json").write_text(json.dumps(given))
+    command = [MICROPYTHON, "-X", f"heapsize={heap}", Path(__file__).parent / "scripts" / name]
+    environment = os.environ | {"MICROPYPATH": str(FIRMWARE)}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stdout + done.stderr
     return json.loads(done.stdout.splitlines()[-1])
@@ -69,10 +70,10 @@ class Bench:
         self.node = None
         self.service = None
 
-    def start_node(self, **changes):
+    def start_node(self, heap="96k", **changes):
         login = {"port": self.broker.settings.port, "username": "nodes", "password": "secret"}
         (self.folder / "node.json").write_text(json.dumps(settings(**login | changes)))
-        self.node = self._start([MICROPYTHON, *HEAP, FIRMWARE / "main.py"], "node.log")
+        self.node = self._start([MICROPYTHON, "-X", f"heapsize={heap}", FIRMWARE / "main.py"], "node.log")
 
     def kill_node(self):
         alive = self.node.poll() is None

@@ -11,6 +11,7 @@ machine: "Any" = __import__("machine")
 time: "Any" = __import__("time")
 
 _IS_BOARD = hasattr(machine, "lightsleep")
+_HAS_CYW43 = sys.platform == "rp2"  # the Pico W's Wi-Fi chip
 _CONSOLE_MS = 60_000  # light sleep cuts USB off, so a board stays reachable for this long after power-on
 _REJOIN_MS = 6000  # longer than any join; a board may not try again by itself
 _ticks = time.ticks_ms()
@@ -34,13 +35,12 @@ def pause(duration_ms: int, deeply: bool = False) -> None:
         )
 
 
-def restart(error: Exception) -> "NoReturn":
+def restart(exit_code: int) -> "NoReturn":
     """Nobody is there to press reset. The pause keeps a lasting fault from emptying the battery at once."""
-    report(error)
     if _IS_BOARD:
         pause(10_000, deeply=True)
         machine.reset()
-    sys.exit(1)
+    sys.exit(exit_code)
 
 
 def report(error: Exception) -> None:
@@ -51,8 +51,12 @@ def find_module(name: str) -> "Any":
     """The user's NAME.py in the current folder, or None."""
     if f"{name}.py" not in __import__("os").listdir():
         return None
-    sys.path.append("")
-    return __import__(name)
+    sys.path.append(".")
+    try:
+        return __import__(name)
+    except Exception as error:  # the files that are there must still be delivered
+        report(error)
+        return None
 
 
 def pin(number: int, level: int | None = None) -> "Any":
@@ -87,7 +91,7 @@ class Wifi:
         if self._tried_ms is not None and (not on or now_ms() - self._tried_ms >= _REJOIN_MS):
             self._tried_ms = None
             wlan.active(False)
-            if sys.platform == "rp2":
+            if _HAS_CYW43:
                 wlan.deinit()  # or its chip stays powered
         if on and self._tried_ms is None:
             self._tried_ms = now_ms()
@@ -100,7 +104,7 @@ class Wifi:
             wlan.config(pm=wlan.PM_NONE)  # power saving delays each ack by a beacon interval
             if settings["address"]:
                 wlan.ifconfig((settings["address"], settings["netmask"], self._gateway, self._gateway))
-            if sys.platform == "rp2" and settings["channel"]:
+            if _HAS_CYW43 and settings["channel"]:
                 wlan.connect(settings["ssid"], settings["password"], channel=settings["channel"])
             else:
                 wlan.connect(settings["ssid"], settings["password"])
@@ -112,23 +116,23 @@ class Uart:
     """The control radio's module. Its sleep pin is high for asleep, as on Ebyte and XBee modules."""
 
     def __init__(self, settings: "dict[str, Any]") -> None:
-        self._sleep_pin = (
-            None if settings["sleep_pin"] is None or not _IS_BOARD else pin(settings["sleep_pin"], 0)
-        )
+        self._sleep_pin = None
         if _IS_BOARD:
-            pins = {
-                end: machine.Pin(settings[end + "_pin"])
-                for end in ("tx", "rx")
-                if settings[end + "_pin"] is not None
-            }
+            pins = {}
+            for end in ("tx", "rx"):
+                if settings[end + "_pin"] is not None:
+                    pins[end] = machine.Pin(settings[end + "_pin"])
             self._port = machine.UART(settings["uart"], settings["baud"], **pins)
-        elif settings["port"]:
-            self._port = open(settings["port"], "r+b")  # noqa: SIM115
+            if settings["sleep_pin"] is not None:
+                self._sleep_pin = pin(settings["sleep_pin"], 0)
+            return
+        try:
+            self._port = open(settings["port"] or "", "r+b")  # noqa: SIM115
             __import__("termios").setraw(self._port.fileno())
-        else:
-            raise ValueError("radio.port is missing; on the Unix port, give the module's device")
+        except OSError:
+            raise ValueError("radio.port cannot be opened; give the module's serial device")
         self._poll = __import__("select").poll()
-        self._poll.register(self._port, 1)
+        self._poll.register(self._port, 1)  # POLLIN
 
     def power(self, on: bool) -> None:
         if self._sleep_pin:
@@ -136,11 +140,13 @@ class Uart:
 
     def read(self) -> bytes:
         """What has come, without waiting."""
+        if _IS_BOARD:
+            return self._port.read(self._port.any()) if self._port.any() else b""
         data = b""
-        while len(data) < 256 and self._poll.poll(0):
-            data += self._port.read(1)
-            if not data:
+        for _ in range(256):
+            if not self._poll.poll(0):
                 break
+            data += self._port.read(1)
         return data
 
     def write(self, frame: bytes) -> None:

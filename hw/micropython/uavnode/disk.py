@@ -15,7 +15,7 @@ _MAX_DEPTH = 8  # each level takes stack
 def walk(folder: str, prefix: str = "", depth: int = 0) -> "Iterator[str]":
     """The regular files in and below a folder, but for names with a leading dot. It holds no list of them."""
     try:
-        entries = os.ilistdir(f"{folder}/{prefix}")
+        entries = os.ilistdir(f"{folder}/{prefix}"[:-1])  # FAT takes no slash at the end
     except OSError:
         return
     while True:
@@ -64,9 +64,7 @@ def prepare(folder: str) -> str:
         make_folder(folder)
         os.chdir(folder)
     except OSError:
-        raise ValueError(
-            f"the folder {folder} cannot be opened or made; check it, and mount its card"
-        ) from None
+        raise ValueError(f"the folder {folder} cannot be opened or made; check it, and mount its card")
     path: str = os.getcwd().rstrip("/")
     os.chdir(here)
     if (here + "/").startswith(path + "/"):

@@ -88,14 +88,15 @@ class Node:
         self._say(online)
         listening = self._radio and self._radio.sleeper.listening
         if online or listening:
-            self._client.wait(0 if busy else _RADIO_POLL_MS if listening else _POLL_MS)
+            wait_ms = _RADIO_POLL_MS if listening else _POLL_MS
+            (self._client.wait if self._joined else board.pause)(0 if busy else wait_ms)
         elif not busy:
             wake_ms = min(self._scan_ms, self._measure_ms) if self._sensor else self._scan_ms
             board.pause((min(wake_ms, next_ms) if next_ms > now_ms else wake_ms) - now_ms, deeply=True)
 
     def _measure(self, now_ms: int) -> None:
         if self._sensor and now_ms >= self._measure_ms:
-            period_ms = max(int(1000 * self._sensor.PERIOD_S), 1)
+            period_ms = max(int(1000 * getattr(self._sensor, "PERIOD_S", 60)), 1)
             self._measure_ms = now_ms + period_ms - (now_ms - self._measure_ms) % period_ms
             try:
                 self._sensor.measure(self)

@@ -119,7 +119,9 @@ def _table(given: "dict[str, Any]", rules: "dict[str, Any]", prefix: str) -> "di
     for name, rule in rules.items():
         kind = rule[0]
         value = given.get(name)
-        if value is None:
+        if kind is int and type(value) is float and value % 1 == 0:
+            value = int(value)
+        if value is None or (value == "" and rule[1] == _NEEDED):
             value = rule[1]
             if value == _NEEDED:
                 raise ValueError(f"{prefix}{name} is missing; add it")

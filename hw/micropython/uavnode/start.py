@@ -34,15 +34,17 @@ def start() -> None:
             step = Node(settings, board.find_module("sensor")).step
     except ValueError as error:
         print(f"{_SETTINGS}: {error}", file=sys.stderr)
-        sys.exit(2)
-    except Exception as error:  # a card or a module may be there at the next try
-        board.restart(error)
+        board.restart(2)  # its card may be there at the next try
+    except Exception as error:
+        board.report(error)
+        board.restart(1)
     gc.threshold(-1)
     try:
         while True:
             step()
     except Exception as error:
-        board.restart(error)
+        board.report(error)
+        board.restart(1)
 
 
 def _read_settings() -> "Settings":
@@ -52,7 +54,7 @@ def _read_settings() -> "Settings":
         with open(_SETTINGS, "rb") as file:
             data = file.read(_MAX_SETTINGS_BYTES)
     except OSError:
-        raise ValueError("it is not in the current folder; write it with `companion provision`") from None
+        raise ValueError("it is not in the current folder; write it with `companion provision`")
     if len(data) == _MAX_SETTINGS_BYTES:
         raise ValueError("it has 4 kB or more; write it with `companion provision`")
     try:
