@@ -12,6 +12,8 @@ COMMANDS = {
     "report": "one HTML page for a flight",
     "replay": "check that a recorded flight gives the same commands again",
     "node": "offer a folder of files as a ground node",
+    "provision": "write a ready folder for each node",
+    "bench": "take data from nodes on the ground, with no autopilot",
     "keys": "make the keys that nodes share with the aircraft",
     "nodes": "list each node's last contact, the data collected and what it still holds",
     "export": "write collected data out as files",

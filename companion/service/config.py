@@ -18,6 +18,7 @@ from companion.formats.schema import Finite, NotNegative, Positive, Section, con
 from companion.model.aircraft import Wind
 from companion.power.settings import SensorSection
 from companion.schedule.validate import check_aircraft
+from companion.wake.settings import ControlRadioSection
 from hw.autopilot.settings import LinkSettings
 from hw.mqtt import BrokerSettings
 
@@ -103,6 +104,7 @@ class ConfigFile(Section, frozen=True):
     power: SensorSection = SensorSection()
     status: StatusSection = StatusSection()
     storage: StorageSection = StorageSection()
+    control_radio: ControlRadioSection | None = None
 
 
 @dataclass(frozen=True)
@@ -144,6 +146,7 @@ class Config:
         file, broker = self.file, self.file.broker
         names = [file.aircraft, file.nodes.keys_file, file.nodes.preload, file.autopilot.signing_key_file]
         names += [broker.password_file, broker.ca_file, broker.cert_file, broker.key_file]
+        names += [file.control_radio.key_file] if file.control_radio else []
         return [self.path, *(self.resolve(name) for name in names if name)]
 
     def link_settings(self) -> LinkSettings:

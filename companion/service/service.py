@@ -22,8 +22,10 @@ from companion.control.messages import (
     Say,
     Silence,
     Stop,
+    Waking,
 )
 from companion.control.supervisor.engagement import State
+from companion.model.node import NodeReport
 from companion.power.limits import range_warnings
 from companion.power.logger import PowerLogger
 from companion.service.broker_status import for_broker
@@ -37,6 +39,7 @@ from companion.service.release import release
 from companion.service.setup import claim_state_dir, collect_settings, expected_nodes
 from companion.service.snapshot import snapshot
 from companion.service.status_page import StatusPage
+from companion.wake.control_radio import ControlRadio
 from hw.autopilot.link import AutopilotLink, Severity
 from hw.autopilot.state import Fix, LinkState
 from hw.systemd import Notifier
@@ -60,7 +63,12 @@ class Service:
         self.link = AutopilotLink(
             config.link_settings(), self._handle, lambda raw: self.flights.add_frame(raw)
         )
-        self.collector = Collector(collect_settings(config), self._handle)
+        collect = collect_settings(config)
+        self.collector = Collector(collect, self._handle)
+        self._radio = None
+        if section := config.file.control_radio:
+            top_mps = settings.aircraft.max_speed_mps
+            self._radio = ControlRadio(section, config.resolve, collect.keys, top_mps, self._on_answer)
         self._lock = claim_state_dir(config)
         self._power = power_logger or PowerLogger(config.file.power)
         self._memory = MemoryFile(config.memory_path)
@@ -91,7 +99,8 @@ class Service:
 
     async def run(self) -> None:
         link = asyncio.create_task(self.link.run())
-        servers = self._page.run(), self._surveys.run()
+        servers = [self._page.run(), self._surveys.run()]
+        servers += [self._radio.run()] if self._radio else []
         rest = asyncio.create_task(
             run_together(self.collector.run(), self._watch(), self._keep_house(), *servers)
         )
@@ -144,6 +153,8 @@ class Service:
                 _log.info("%s %r", action.kind, action.details)
         if isinstance(event, LinkState):
             _log.info("autopilot: %s", event.reason or "connected")
+        if self._radio:
+            self._radio.observe(event, self.link.utc_s)
         if self.on_actions:
             self.on_actions(event, actions)
         if isinstance(event, Fix):
@@ -154,6 +165,11 @@ class Service:
             self.link.renew_lease(lease_for(memory))
         if isinstance(event, Fix) or any(isinstance(action, Grant) for action in actions):
             self.collector.tick(self._boot_s, controller.granted)
+
+    def _on_answer(self, report: NodeReport, ready_in_s: float) -> None:
+        """A sleeping node has answered on the control radio."""
+        self._handle(report)
+        self._handle(Waking(report.id, ready_in_s))
 
     def _check_receiver(self) -> None:
         ready = self.collector.connected and self.collector.store_error is None
@@ -177,7 +193,8 @@ class Service:
     def _publish_status(self) -> None:
         collector, recorder, controller = self.collector, self.flights.recorder, self.flights.controller
         found = (collector.store_error, recorder and recorder.fault, self._memory.fault, self._power.fault)
-        faults = [fault for fault in (*found, self._page.fault) if fault]
+        radio_fault = self._radio.fault if self._radio else None
+        faults = [fault for fault in (*found, self._page.fault, radio_fault) if fault]
         # Told only when seen twice: the first position can come before the first battery reading.
         lasting = [fault for fault in faults if fault in self._faults]
         for fault in lasting:
@@ -188,6 +205,7 @@ class Service:
             "broker": {"up": collector.connected, "reason": collector.broker_error or ""},
             "faults": faults,
             "counters": dict(collector.counters)
+            | (self._radio.counters if self._radio else {})
             | {f"mavlink_{name}": count for name, count in vars(self.link.counters).items() if count},
         }
         self.status_json = msgspec.json.encode(

@@ -64,6 +64,8 @@ source = "autopilot"          # or "ads1115", "ads1015", "pcf8591", "ina226"
 [storage]
 # flights_mb = 2000           # past this, the oldest flight records are removed
 # data_mb = 4000              # past this, node data that has been exported is removed
+
+# To wake sleeping nodes by a serial radio, add a [control_radio] table: see docs/control-radio.md.
 """
 
 

@@ -5,10 +5,11 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from companion.model.node import NodeReport, Site
+from companion.model.node import NodeReport
+from companion.wake.node_file import in_si_units
 from companion.wake.settings import TICK_S, Round
 from hw.micropython.uavnode import frames
-from hw.micropython.uavnode.wire import NO_DEADLINE, Signer
+from hw.micropython.uavnode.wire import Signer
 
 _REPEATS = 3  # of an order, while the calls have room
 _MAX_SPEED_MPS = 255
@@ -106,15 +107,15 @@ class Caller:
     def _on_answer(self, time_s: float, node_id: str, answer: frames.Answer) -> Answered:
         self.counters["answers"] += 1
         self._orders[node_id] = _Order(frames.order(self._signers[node_id], frames.WAKE, answer.nonce))
-        claims = answer.claims
+        claims = in_si_units(answer.claims)
         report = NodeReport(
             node_id,
-            Site(claims.lat_e7 / 1e7, claims.lon_e7 / 1e7, claims.radius_mm / 1e3, claims.height_mm / 1e3),
+            claims.site,
             answer.waiting,
-            float(claims.rate_bytes_per_s),
+            claims.rate_bytes_per_s,
             self._stored_bytes.get(node_id, 0),
-            claims.compute_ms / 1e3,
-            None if claims.deadline_ms == NO_DEADLINE else claims.deadline_ms / 1e3,
+            claims.compute_s,
+            claims.deadline_s,
             claims.priority,
         )
         unsent = sum(1 for order in self._orders.values() if not order.sent)

@@ -15,6 +15,7 @@ from companion.formats.files import read_text, write_whole
 from companion.formats.schema import Section
 from hw.micropython.uavnode import frames
 
+SLEEP_S = 20.0  # between a node's listening windows, unless its owner chooses
 TICK_S = 0.1  # calls go out with a position, so up to this late
 _MIN_PERIOD_S = 1.0  # call numbers count seconds
 _MIN_SLOTS = 4
@@ -35,6 +36,10 @@ class ControlRadioSection(Section, frozen=True):
     overhead_s: Annotated[float, Meta(ge=0, le=0.5)] = 0.02  # each packet's preamble and header
     key_file: _Path = "call.key"
     call_on_ground: bool = False
+
+    @property
+    def answer_s(self) -> float:
+        return self.air_s(frames.ANSWER_BYTES)
 
     def air_s(self, size_bytes: int) -> float:
         return self.overhead_s + 8 * size_bytes / self.air_bits_per_s
@@ -65,7 +70,7 @@ def plan_round(radio: ControlRadioSection) -> Round:
     """
     call_air_s = radio.air_s(frames.MAX_CALL_BYTES)
     call_s = call_air_s + 2 * radio.serial_s(frames.MAX_CALL_BYTES)
-    slot_units = math.ceil((radio.air_s(frames.ANSWER_BYTES) + _GUARD_S) * 1e3 / frames.SLOT_UNIT_MS)
+    slot_units = math.ceil((radio.answer_s + _GUARD_S) * 1e3 / frames.SLOT_UNIT_MS)
     slot_ms = slot_units * frames.SLOT_UNIT_MS
     fixed_s = call_s + 2 * radio.serial_s(frames.ANSWER_BYTES)
     period_s = max(_MIN_PERIOD_S, call_air_s / radio.duty_cycle, fixed_s + _MIN_SLOTS * slot_ms / 1e3)

@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from msgspec import Struct, structs
@@ -84,8 +85,9 @@ def test_the_page_gives_every_key_with_its_default():
     actual, tables = {}, [("", ConfigFile)]
     for table, kind in tables:
         for field in structs.fields(kind):
-            if isinstance(field.type, type) and issubclass(field.type, Struct):
-                tables.append((field.name, field.type))
+            inner = (get_args(field.type) or [field.type])[0]  # a table may be optional
+            if isinstance(inner, type) and issubclass(inner, Struct):
+                tables.append((field.name, inner))
             else:
                 actual[table, field.name] = None if field.required else field.default
     assert documented == actual

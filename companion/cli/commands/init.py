@@ -23,6 +23,7 @@ from companion.provision.wifi import (
 )
 from companion.service.config import Config, read_config
 from companion.service.template import STARTER_AIRCRAFT, config_text
+from companion.wake.settings import make_call_key
 from hw.autopilot.settings import parse_url
 
 EXAMPLE = "companion init --config companion.toml --url /dev/serial0 --node well-1 --node well-2"
@@ -69,9 +70,8 @@ def run(args: argparse.Namespace) -> int:
     for path in created:
         print(f"Created {path}")
     if args.node and config.file.nodes.keys_file:
-        keys = shlex.quote(str(config.resolve(config.file.nodes.keys_file)))
         print(f"These have a key: {printable(', '.join(args.node))}")
-        print(f"For the copy that goes on a node: companion keys {keys} NODE --out NODE.json")
+        print("For the folder that goes onto each node, see: companion provision --help")
     print(f"Next: companion doctor --config {shlex.quote(str(args.config))}")
     return EXIT_DONE
 
@@ -127,4 +127,7 @@ def _create_files(config: Config, nodes: list[str]) -> list[Path]:
         keys = config.resolve(keys_file)
         created += [] if keys.exists() else [keys]
         add_keys(keys, nodes)
+        radio = config.file.control_radio
+        if radio and make_call_key(config.resolve(radio.key_file), like=keys):
+            created.append(config.resolve(radio.key_file))
     return created

@@ -17,6 +17,9 @@ from companion.collect.wire import Claims
 from companion.errors import InputError
 from companion.formats.files import read_text
 from companion.model.node import Site
+from companion.wake.listener import Listener
+from companion.wake.node_file import in_si_units, offered_folder, read_node_file
+from hw.micropython.uavnode.settings import Settings
 from hw.mqtt import BrokerSettings
 
 EXAMPLE = (
@@ -25,9 +28,34 @@ EXAMPLE = (
 )
 
 
+_BESIDE_SETTINGS = {"settings", "check", "once", "timeout_s", "max_rate_bytes_per_s", "results", "json"}
+
+
+class _SettingsFile(argparse.Action):
+    """With a settings file, no other argument is required."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: argparse.Namespace, value: object, _: object = None
+    ) -> None:
+        namespace.settings = value
+        namespace.defaults = {action.dest: action.default for action in parser._actions}
+        for action in parser._actions:  # argparse has no public way to list them
+            action.required = False
+        for group in parser._mutually_exclusive_groups:
+            group.required = False
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, help="every file in and below it is offered, unless its name starts with a dot")
+    add(
+        "--settings",
+        action=_SettingsFile,
+        type=Path,
+        metavar="FILE",
+        help="a node.json from `companion provision`, in place of the folder, the beacon and the broker",
+    )
+    add("--check", action="store_true", help="only check the settings file")
     add("--delete", action="store_true", help="delete each file once the aircraft has all of it")
     add("--results", type=Path, metavar="DIR", help="where job results are kept (default: FOLDER/.results)")
     add("--once", action="store_true", help="stop when everything is acknowledged")
@@ -67,13 +95,27 @@ def run(args: argparse.Namespace) -> int:
     if args.timeout_s is not None and not args.timeout_s > 0:
         raise InputError(f"--timeout-s is {args.timeout_s}; give a time above 0")
     logging.basicConfig(format="companion node: %(message)s")
-    site = Site(args.lat, args.lon, args.radius_m, args.height_m)
-    claims = Claims(site, args.rate_bytes_per_s, args.compute_s, args.deadline_s, args.priority)
+    settings = _read_settings(args)
+    if args.check:
+        if args.json:
+            print_json({"id": args.id})
+        else:
+            print(printable(f"The settings of node {args.id} are sound."))
+        return EXIT_DONE
+    if settings:
+        args.folder.mkdir(exist_ok=True)
+        broker = BrokerSettings(settings.host, settings.port, settings.username, settings.password)
+        claims = in_si_units(settings.claims)
+    else:
+        broker = _broker(args)
+        site = Site(args.lat, args.lon, args.radius_m, args.height_m)
+        claims = Claims(site, args.rate_bytes_per_s, args.compute_s, args.deadline_s, args.priority)
     folder = Folder(args.folder, args.results)
-    node = GroundNode(_broker(args), args.id, _key(args), claims, folder, args.max_rate_bytes_per_s)
+    key = settings.key if settings else _key(args)
+    node = GroundNode(broker, args.id, key, claims, folder, args.max_rate_bytes_per_s)
     if not args.json:
         print(printable(f"Offering {args.folder} as node {args.id}"), flush=True)
-    asyncio.run(_serve(node, args))
+    asyncio.run(_serve(node, Listener(settings, node) if settings and settings.radio else None, args))
     reason = None if node.done else _why_unfinished(node, folder)
     if args.json:
         print_json(
@@ -96,13 +138,30 @@ def run(args: argparse.Namespace) -> int:
     return EXIT_PARTLY_DONE if reason or folder.problems else EXIT_DONE
 
 
-async def _serve(node: GroundNode, args: argparse.Namespace) -> None:
+def _read_settings(args: argparse.Namespace) -> Settings | None:
+    """It fills in the id, the folder and whether to delete."""
+    if args.settings is None:
+        if args.check:
+            raise InputError("--check is for a settings file; give one with --settings")
+        return None
+    for name, default in args.defaults.items():
+        if name not in _BESIDE_SETTINGS and getattr(args, name, default) != default:
+            raise InputError(f"{name} is given beside --settings; set it in {args.settings} instead")
+    settings = read_node_file(args.settings)
+    args.id = settings.id
+    args.folder = offered_folder(args.settings, settings)
+    args.delete = not settings.keep
+    return settings
+
+
+async def _serve(node: GroundNode, listener: Listener | None, args: argparse.Namespace) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(args.timeout_s):
-            await run_together(node.run(args.once, args.delete), stop.wait())
+            radio = [listener.run()] if listener else []
+            await run_together(node.run(args.once, args.delete), stop.wait(), *radio)
 
 
 def _why_unfinished(node: GroundNode, folder: Folder) -> str:
