@@ -32,6 +32,7 @@ from companion.report.flight import REPORT_NAME, review_flight, write_report
 from companion.schedule.validate import check_number, check_scenario
 from companion.service.config import STORE_NAME
 from companion.service.service import Service
+from sitl.commands.sleep_options import add_sleep_arguments, awake_line, sleep_option
 from sitl.flight.options import FlightOptions
 from sitl.flight.result import FlightResult
 from sitl.flight.run import fly
@@ -76,6 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--page", action="store_true", help="serve the status page, and print its address")
     add("--open", action="store_true", help="the same, and open it in a browser")
     _add_radio_arguments(parser)
+    add_sleep_arguments(parser)
     add = parser.add_argument_group("the world").add_argument
     add("--wind", metavar="M/S@DEG", help="in place of the scenario's: speed and where from, as in 5@270")
     add(
@@ -219,6 +221,7 @@ def _options(args: argparse.Namespace) -> FlightOptions:
         trace=args.trace,
         real_tcp=args.real_tcp,
         remember=args.remember,
+        sleep=sleep_option(args),
         **radio,
     )
 
@@ -262,5 +265,7 @@ def _summary(result: FlightResult) -> list[str]:
         lines.append(
             f"Sent: {sum(result.bytes_sent.values())} bytes on the air, for {result.bytes_total} in files"
         )
+    if result.awake:
+        lines.append(awake_line(result.awake))
     kept = [f"Record: {result.flight}", f"Report: {Path(result.flight) / REPORT_NAME}"]
     return [*lines, *kept] if result.flight else lines

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sitl.sleepers import Sleep
 from sitl.terrain import Terrain, level_ground
 
 
@@ -38,3 +39,4 @@ class FlightOptions:
     scripts: Sequence[Path] = ()  # other Lua scripts
     quadplane: bool = False  # also where the mission has no VTOL item
     terrain: Terrain = level_ground
+    sleep: Sleep | None = None  # None: nodes are always on

@@ -15,6 +15,7 @@ from sitl.flight.stage import Stage
 from sitl.flight.world import World
 from sitl.network.radio import NetworkRadio
 from sitl.nodes import check_store
+from sitl.sleepers import Awake
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class FlightResult:
     jobs: list[dict[str, Any]]
     flight: str
     bytes_sent: dict[str, int] | None = None  # by each node, headers included; only over real TCP
+    awake: Awake | None = None  # for sleeping nodes
 
 
 def judge(world: World, stage: Stage, controller: Controller, flight: Path) -> FlightResult:
@@ -74,6 +76,7 @@ def judge(world: World, stage: Stage, controller: Controller, flight: Path) -> F
         jobs=jobs,
         flight=str(flight),
         bytes_sent=stage.radio.sent_bytes if isinstance(stage.radio, NetworkRadio) else None,
+        awake=stage.sleepers.awake() if stage.sleepers else None,
     )
 
 

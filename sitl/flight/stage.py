@@ -6,7 +6,7 @@ import csv
 import json
 import shutil
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from sitl.network.radio import NetworkRadio, network_radio
 from sitl.nodes import SimulatedNode, make_payload
 from sitl.observer import Truth, observe
 from sitl.radio import Radio
+from sitl.sleepers import Sleepers
 
 LINKS_NAME = "links.json"  # in the state folder: what the service has learnt of the links
 BROKER_LAG_S = 0.75  # the service's hello comes twice a second
@@ -43,6 +44,7 @@ class Stage:
     meter: Meter
     config: Config
     mosquitto: Mosquitto | None
+    sleepers: Sleepers | None = None
 
     @property
     def real_time(self) -> bool:
@@ -64,6 +66,8 @@ class Stage:
             while True:
                 truth = await seen.get()
                 self.meter.add(truth)
+                if self.sleepers:
+                    self.sleepers.update(truth.time_s, truth.lat, truth.lon)
                 self.radio.update(truth.time_s, truth.lat, truth.lon, truth.height_m)
                 await settle(truth)
                 if seen.empty():
@@ -90,11 +94,16 @@ async def set_stage(world: World, options: FlightOptions, folder: Path) -> Async
             mosquitto = stack.enter_context(Mosquitto(folder)) if options.mosquitto else None
         broker = mosquitto.settings if mosquitto else await stack.enter_async_context(embedded_broker())
         aircraft = await stack.enter_async_context(start_aircraft(world.setup))
+        sleepers = None
+        if options.sleep:
+            sleepers = Sleepers(nodes, options.sleep, options.associate_s, folder, options.seed)
+            stack.callback(sleepers.close)
+            options = replace(options, config={**sleepers.tables, **options.config})
         config = _write_config(world, options, folder, aircraft.companion_url, broker)
         radio = network or Radio(broker, nodes, world.faults, options.seed)
         if isinstance(radio, Radio):
             await stack.enter_async_context(_on_air(radio))
-        yield Stage(aircraft, nodes, radio, Meter(world), config, mosquitto)
+        yield Stage(aircraft, nodes, radio, Meter(world), config, mosquitto, sleepers)
 
 
 @contextlib.asynccontextmanager
