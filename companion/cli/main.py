@@ -8,6 +8,7 @@ COMMANDS = {
     "run": "the onboard service",
     "init": "create the config, an aircraft file and the node keys",
     "doctor": "check an installation, and give the cure for each fault",
+    "watchdog": "put the watchdog script on the autopilot",
     "release": "give the autopilot its own speed back",
     "report": "one HTML page for a flight",
     "replay": "check that a recorded flight gives the same commands again",

@@ -28,7 +28,7 @@ async def consult_service(config: Config, request: Request) -> tuple[Finding, Su
                 f"this user may not look into {config.state_dir}", "run this with sudo"
             ), None
         except OSError as error:
-            if not _is_claimed(config.state_dir):
+            if not is_claimed(config.state_dir):
                 break
             if last_try or isinstance(error, TimeoutError):
                 detail = f"it is running but does not answer: {str(error) or 'timed out'}"
@@ -79,7 +79,7 @@ def _judge_stopped(config: Config) -> Finding:
     return _SERVICE.warn("not running", cure)
 
 
-def _is_claimed(state_dir: Path) -> bool:
+def is_claimed(state_dir: Path) -> bool:
     try:
         with (state_dir / LOCK_NAME).open("rb") as lock:
             fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
