@@ -13,6 +13,8 @@ INSTALLED_USER = "uav-companion"
 
 @dataclass(frozen=True)
 class Account:
+    """The user whose permissions are judged."""
+
     name: str
     uid: int
     gid: int
@@ -21,9 +23,11 @@ class Account:
     @classmethod
     def of_service(cls, state_dir: Path) -> Self:
         """For root, the state folder's owner; for anyone else, themselves."""
-        uid, gid = os.geteuid(), os.getegid()
+        uid = os.geteuid()
+        gid = os.getegid()
         if uid == 0 and state_dir.exists():
-            uid, gid = state_dir.stat().st_uid, state_dir.stat().st_gid
+            uid = state_dir.stat().st_uid
+            gid = state_dir.stat().st_gid
         try:
             user = pwd.getpwuid(uid)
         except KeyError:

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 from companion.doctor.finding import Check, Finding
 from companion.errors import InputError
-from companion.model.mission import flown_route
+from companion.model.mission import Dialect, flown_route
 from companion.model.node import NodeReport
 from companion.model.reach import why_unreached
 from hw.autopilot.state import LinkView
 from hw.mission import WAYPOINTS
 
 HEARTBEAT = Check("heartbeat")
-_FIRMWARE, _RATES = Check("firmware"), Check("message rates")
-_POSITION, _MISSION = Check("position"), Check("mission")
+_FIRMWARE = Check("firmware")
+_RATES = Check("message rates")
+_POSITION = Check("position")
+_MISSION = Check("mission")
 _WAIT_LONGER = "let it finish starting, or give a longer --timeout"
 
 
@@ -33,7 +35,7 @@ def check_firmware(view: LinkView) -> Finding:
         return _FIRMWARE.skip("needs a heartbeat")
     if (vehicle := view.vehicle) is None:
         return _FIRMWARE.fail_with(view.reason, _WAIT_LONGER)
-    if not (vehicle.fixed_wing or vehicle.can_pause):
+    if not (vehicle.fixed_wing or vehicle.can_pause or vehicle.avoids_obstacles):
         return _FIRMWARE.warn(
             f"{vehicle.firmware} cannot pause, so a node heard late may be missed", "upgrade to 4.2 or later"
         )
@@ -68,7 +70,9 @@ def check_mission(view: LinkView, expected: Sequence[NodeReport]) -> Finding:
     if len(view.mission) < 2:
         return _MISSION.warn("there is none on the autopilot", "upload one from your ground station")
     try:
-        route = flown_route(view.mission)
+        route = flown_route(
+            view.mission, Dialect(fixed_wing=view.vehicle.fixed_wing if view.vehicle else None)
+        )
     except InputError as error:
         return _MISSION.fail_with(error, "upload another")
     if not any(leg.length_m and leg.end.command in WAYPOINTS for leg in route.legs):

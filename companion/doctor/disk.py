@@ -10,8 +10,10 @@ from companion.doctor.finding import Check, Finding, shell
 from companion.errors import InputError
 from companion.service.config import LOCK_NAME, Config
 
-_DISK, _STORE = Check("disk"), Check("store")
-_FULL_MB, _LOW_MB = 64, 500
+_DISK = Check("disk")
+_STORE = Check("store")
+_FULL_MB = 64
+_LOW_MB = 500
 
 
 def check_disk(config: Config, account: Account) -> Finding:

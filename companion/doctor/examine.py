@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from pathlib import Path
 
-from companion.doctor import autopilot, files, parameters
+from companion.doctor import autopilot, files, parameters, safeguards
 from companion.doctor.account import Account
 from companion.doctor.broker import check_broker
 from companion.doctor.disk import check_disk, check_store
@@ -29,9 +29,10 @@ async def examine(
 
     Raises InputError for link settings that can never work, as the service does.
     """
-    settings, account = config.link_settings(), Account.of_service(config.state_dir)
+    settings = config.link_settings()
+    account = Account.of_service(config.state_dir)
     broker = asyncio.create_task(check_broker(config, timeout_s, root))
-    request = Request(timeout_s, parameters.NAMES)
+    request = Request(timeout_s, [*parameters.NAMES, *safeguards.NAMES])
     service, survey = await consult_service(config, request)
     may_be_running = survey is None and service.status is Verdict.FAIL
     port = []
@@ -50,7 +51,7 @@ async def examine(
         files.check_config(config, account),
         service,
         *port,
-        *_check_autopilot(config, settings, survey if linked else None, aircraft, expected),
+        *_check_autopilot(config, settings, survey if linked else None, aircraft, expected, root),
         await broker,
         _guarded("keys", lambda: files.check_keys(config, expected)),
         *nodes,
@@ -72,9 +73,11 @@ def _check_autopilot(
     survey: Survey | None,
     aircraft: Aircraft | None,
     expected: list[NodeReport],
+    root: Path,
 ) -> list[Finding]:
     if survey is None:
-        heartbeat, survey = autopilot.HEARTBEAT.skip("the port was not opened"), Survey()
+        heartbeat = autopilot.HEARTBEAT.skip("the port was not opened")
+        survey = Survey()
     else:
         heartbeat = autopilot.check_heartbeat(survey.link, settings.url, settings.baud)
     view = survey.link
@@ -85,10 +88,15 @@ def _check_autopilot(
             autopilot.check_position(view),
             autopilot.check_mission(view, expected),
         ]
-    values = parameters.check_parameters(
-        view.vehicle, survey.parameters, aircraft, config.file.control.advisory
-    )
-    return [heartbeat, autopilot.check_firmware(view), *flying, *values]
+    return [
+        heartbeat,
+        autopilot.check_firmware(view),
+        *flying,
+        *parameters.check_parameters(view, survey.parameters, aircraft, config.file.control.advisory),
+        safeguards.check_speed_limit(config, view.vehicle, aircraft),
+        safeguards.check_watchdog(config, view, survey.parameters),
+        *safeguards.check_router(settings.url, view, root),
+    ]
 
 
 def _read_nodes(config: Config) -> tuple[list[NodeReport], list[Finding]]:

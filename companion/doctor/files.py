@@ -15,7 +15,9 @@ from companion.service.template import STARTER_AIRCRAFT
 from hw.autopilot.state import Vehicle
 
 AIRCRAFT = Check("aircraft file")
-_CONFIG, _KEYS, _HANDLER = Check("config"), Check("keys"), Check("job handler")
+_CONFIG = Check("config")
+_KEYS = Check("keys")
+_HANDLER = Check("job handler")
 _HIDDEN_FROM_UNIT = ("/home", "/root", "/tmp", "/var/tmp")
 
 

@@ -4,6 +4,8 @@ import shlex
 from dataclasses import dataclass
 from enum import StrEnum
 
+UNREAD_CURE = "run this again; if it stays, the link is losing messages"
+
 
 def shell(*words: object) -> str:
     """A command for a cure, fit to paste whatever a path holds."""
@@ -11,6 +13,8 @@ def shell(*words: object) -> str:
 
 
 class Verdict(StrEnum):
+    """How a check came out."""
+
     OK = "ok"
     WARN = "warn"  # it works, but not as well or as safely as it should
     FAIL = "fail"
@@ -19,6 +23,8 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
+    """What one check found. A warning or a failure has a cure."""
+
     name: str
     status: Verdict
     detail: str

@@ -3,43 +3,43 @@
 import math
 from collections.abc import Mapping
 
-from companion.doctor.finding import Check, Finding
+from companion.doctor import battery, interference
+from companion.doctor.finding import UNREAD_CURE, Check, Finding
 from companion.model.aircraft import Aircraft
-from hw.autopilot.state import Vehicle
+from hw.autopilot.state import LinkView, Vehicle
 
-_KNOB, _LEAN, _AIRSPEED = Check("tuning knob"), Check("lean angle"), Check("airspeed")
-_FAILSAFE = Check("battery failsafe")
+_KNOB = Check("tuning knob")
+_LEAN = Check("lean angle")
+_AIRSPEED = Check("airspeed")
 _KNOBS = ("TUNE", "TUNE2")
 _SPEED_TUNING = (10, 61)  # 61 from Copter 4.7
 # The first that is set counts. The factor gives degrees.
 _LEAN_LIMITS = {"PSC_ANGLE_MAX": 1.0, "ATC_ANGLE_MAX": 1.0, "ANGLE_MAX": 0.01}
-_FAILSAFES = {
-    "BATT_FS_LOW_ACT": ("BATT_LOW_VOLT", "BATT_LOW_MAH"),
-    "BATT_FS_CRT_ACT": ("BATT_CRT_VOLT", "BATT_CRT_MAH"),
-}
-NAMES = [
-    *_KNOBS,
-    *_LEAN_LIMITS,
-    "ARSPD_USE",
-    "BATT_MONITOR",
-    *(name for action, levels in _FAILSAFES.items() for name in (action, *levels)),
-]
-_GRAVITY_MPS2, _STEEPEST_DEG = 9.81, 80
+NAMES = [*_KNOBS, *_LEAN_LIMITS, "ARSPD_USE", *battery.NAMES, *interference.NAMES]
+_GRAVITY_MPS2 = 9.81
+_STEEPEST_DEG = 80
 # ArduCopter's simulated quad tops out at 10.3 m/s at 30°; drag is taken to grow as this power of speed.
-_TOP_AT_30_DEG_MPS, _DRAG_POWER = 10.3, 1.5
-_UNREAD_CURE = "run this again; if it stays, the link is losing messages"
+_TOP_AT_30_DEG_MPS = 10.3
+_DRAG_POWER = 1.5
 
 Values = Mapping[str, float]
 
 
 def check_parameters(
-    vehicle: Vehicle | None, values: Values, aircraft: Aircraft | None, advisory: bool
+    view: LinkView, values: Values, aircraft: Aircraft | None, advisory: bool
 ) -> list[Finding]:
-    if vehicle is None:
+    if (vehicle := view.vehicle) is None:
         return [Check("parameters").skip("needs a known autopilot")]
     if vehicle.fixed_wing:
-        return [_check_airspeed(vehicle, values, aircraft), _check_failsafe(values, advisory)]
-    return [_check_knob(values), _check_lean(vehicle, values, aircraft), _check_failsafe(values, advisory)]
+        speeds = [_check_airspeed(vehicle, values, aircraft)]
+    else:
+        speeds = [_check_knob(values), _check_lean(vehicle, values, aircraft)]
+    return [
+        *speeds,
+        *interference.check_interference(vehicle, values),
+        battery.check_failsafe(values, vehicle.fixed_wing, view.voltage_v, advisory),
+        battery.check_capacity(values, view, aircraft),
+    ]
 
 
 def top_speed_mps(lean_deg: float) -> float:
@@ -63,9 +63,10 @@ def _check_knob(values: Values) -> Finding:
 def _check_lean(vehicle: Vehicle, values: Values, aircraft: Aircraft | None) -> Finding:
     limits = {name: values[name] * factor for name, factor in _LEAN_LIMITS.items() if values.get(name, 0) > 0}
     if not limits:
-        return _LEAN.warn("ANGLE_MAX could not be read", _UNREAD_CURE)
+        return _LEAN.warn("ANGLE_MAX could not be read", UNREAD_CURE)
     name = next(iter(limits))
-    top_mps, limit = top_speed_mps(limits[name]), f"{name} allows {limits[name]:g}°"
+    top_mps = top_speed_mps(limits[name])
+    limit = f"{name} allows {limits[name]:g}°"
     if vehicle.accel_mps2 > _GRAVITY_MPS2 * _slope(limits[name]):
         return _LEAN.warn(
             f"{limit}, too little for the waypoint acceleration of {vehicle.accel_mps2:g} m/s²",
@@ -84,7 +85,8 @@ def _check_lean(vehicle: Vehicle, values: Values, aircraft: Aircraft | None) -> 
 
 
 def _check_airspeed(vehicle: Vehicle, values: Values, aircraft: Aircraft | None) -> Finding:
-    least_mps, most_mps = vehicle.min_speed_mps, vehicle.max_speed_mps or math.inf
+    least_mps = vehicle.min_speed_mps
+    most_mps = vehicle.max_speed_mps or math.inf
     limits = f"the autopilot allows {least_mps:g} to {most_mps:g} m/s"
     if aircraft and not (aircraft.min_speed_mps <= most_mps and least_mps <= aircraft.max_speed_mps):
         return _AIRSPEED.fail(
@@ -97,19 +99,3 @@ def _check_airspeed(vehicle: Vehicle, values: Values, aircraft: Aircraft | None)
             "fit and calibrate one, and set ARSPD_USE to 1",
         )
     return _AIRSPEED.ok(limits)
-
-
-def _check_failsafe(values: Values, advisory: bool) -> Finding:
-    """Nothing else ends a pause if the Pi dies during one, so once the service commands, this is a fault."""
-    lacking = _FAILSAFE.warn if advisory else _FAILSAFE.fail
-    if "BATT_MONITOR" not in values:
-        return lacking("BATT_MONITOR could not be read", _UNREAD_CURE)
-    if not values["BATT_MONITOR"]:
-        return lacking("the battery is not monitored", "fit a power module, set BATT_MONITOR, and reboot")
-    for action, levels in _FAILSAFES.items():
-        if values.get(action) and (level := next((name for name in levels if values.get(name, 0) > 0), None)):
-            return _FAILSAFE.ok(f"{action} is {values[action]:g}, at {level} {values[level]:g}")
-    return lacking(
-        "there is none, so an aircraft left slow or paused flies until its battery is empty",
-        "set BATT_LOW_VOLT or BATT_LOW_MAH, and BATT_FS_LOW_ACT to RTL (2 on a copter, 1 on a plane)",
-    )

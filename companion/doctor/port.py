@@ -8,8 +8,15 @@ from pathlib import Path
 from companion.doctor.account import Account
 from companion.doctor.finding import Check, Finding
 
-_DEVICE, _ACCESS, _CONSOLE = Check("serial device"), Check("serial permissions"), Check("serial console")
+_DEVICE = Check("serial device")
+_ACCESS = Check("serial permissions")
+_CONSOLE = Check("serial console")
 _LIKELY_PORTS = ("dev/serial/by-id/*", "dev/serial0", "dev/ttyAMA[0-9]", "dev/ttyACM*", "dev/ttyUSB*")
+_MODEM_MANAGER = "ModemManager"
+_NO_MODEM = (
+    "give the device a udev rule like those in /etc/udev/rules.d/70-uav-companion.rules; or, "
+    "if the Pi has no modem, run: sudo systemctl disable --now ModemManager"
+)
 _CONSOLE_OFF = "run: sudo raspi-config nonint do_serial_cons 1, and reboot"
 
 
@@ -31,7 +38,8 @@ def check_port(device: Path, account: Account, service_pid: int | None, root: Pa
 
 
 def _check_choice(device: Path, root: Path) -> Finding:
-    model, name = _text(root / "proc/device-tree/model"), device.resolve().name
+    model = _text(root / "proc/device-tree/model")
+    name = device.resolve().name
     if re.search(r"Raspberry Pi (Compute Module )?5", model) and name == "ttyAMA10":
         return _DEVICE.warn(
             f"{device} is this Pi 5's debug connector", 'for the GPIO header, set url = "/dev/ttyAMA0"'
@@ -59,8 +67,25 @@ def _check_sharing(device: Path, service_pid: int | None, root: Path) -> Finding
             return _CONSOLE.fail(f"a login console ({name}, process {pid}) reads {device}", _CONSOLE_OFF)
         if pid not in (service_pid, os.getpid()):
             cure = "stop it, or share the port through mavlink-router"
-            return _CONSOLE.fail(f"{name} (process {pid}) has {device} open", cure)
+            return _CONSOLE.fail(
+                f"{name} (process {pid}) has {device} open", _NO_MODEM if name == _MODEM_MANAGER else cure
+            )
+    if _modem_manager_may_probe(real, root):
+        return _CONSOLE.warn(
+            f"ModemManager is running, and may seize {device} whenever it is plugged in", _NO_MODEM
+        )
     return _CONSOLE.ok("no console or other program is seen on it")
+
+
+def _modem_manager_may_probe(device: Path, root: Path) -> bool:
+    """It probes each new USB serial port that udev has not marked."""
+    if not device.name.startswith(("ttyACM", "ttyUSB")):
+        return False
+    if not any(_text(path).strip() == _MODEM_MANAGER for path in root.glob("proc/[0-9]*/comm")):
+        return False
+    number = device.stat().st_rdev
+    marks = _text(root / f"run/udev/data/c{os.major(number)}:{os.minor(number)}")
+    return not re.search(r"(?m)^E:ID_MM_(DEVICE|PORT)_IGNORE=1$", marks)
 
 
 def _holders(device: Path, root: Path) -> list[int]:

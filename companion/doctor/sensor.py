@@ -9,7 +9,8 @@ from companion.power.settings import SensorSection
 from companion.service.diagnostics import Survey
 from hw.sensors.current import Flag
 
-_SOURCE, _ZERO = Check("current sensor"), Check("sensor zero")
+_SOURCE = Check("current sensor")
+_ZERO = Check("sensor zero")
 _IDLE_A = (-0.3, 3.0)  # the avionics and the Pi themselves draw an ampere or two
 _AGREE_A = 0.7
 
@@ -23,7 +24,8 @@ def check_sensor(section: SensorSection, survey: Survey, account: Account, root:
     if survey.link.armed:
         return [source, _ZERO.skip("the aircraft is armed")]
     cure = "stop the service, and run `companion calibrate`" if own else "set BATT_AMP_OFFSET against a meter"
-    detail, monitor_a = f"{current_a:.2f} A with the motors off", survey.link.current_a
+    detail = f"{current_a:.2f} A with the motors off"
+    monitor_a = survey.link.current_a
     if not _IDLE_A[0] <= current_a <= _IDLE_A[1]:
         return [source, _ZERO.warn(detail, f"unless a payload really draws that, {cure}")]
     if monitor_a and abs(current_a - monitor_a) > _AGREE_A:  # many power modules read 0 at idle

@@ -27,6 +27,8 @@ from hw.autopilot.state import LinkView
 SOCKET_NAME = "doctor.sock"
 MAX_TIMEOUT_S = 300.0
 _POLL_S = 0.05
+_PARAMETER_GAP_S = 0.008  # an answer's time at 57600 baud; ArduPilot queues only 20 requests
+_WATCHDOG_WAIT_S = 2.1  # two of its announcements
 _SENSOR_SAMPLES = 20
 _SPARE_S = 10.0  # for the parameters and the sensor, and for a busy service
 _MAX_ANSWER_BYTES = 4 * 2**20
@@ -37,7 +39,7 @@ _log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Request:
     timeout_s: Annotated[float, Meta(gt=0, le=MAX_TIMEOUT_S)]
-    parameters: Annotated[list[Annotated[str, Meta(pattern=r"\A[A-Z0-9_]{1,16}\Z")]], Meta(max_length=20)]
+    parameters: Annotated[list[Annotated[str, Meta(pattern=r"\A[A-Z0-9_]{1,16}\Z")]], Meta(max_length=60)]
 
 
 @dataclass(frozen=True)
@@ -58,19 +60,38 @@ class Survey:
 
 async def take_survey(link: AutopilotLink | None, power: PowerLogger, request: Request) -> Survey:
     """Waits until all is known and well, or else for the request's timeout."""
-    view, parameters = LinkView(), {}
+    view = LinkView()
+    parameters: dict[str, float] = {}
     if link is not None:
         give_up_s = time.monotonic() + request.timeout_s
         while not _is_settled(view := link.view()) and time.monotonic() < give_up_s:  # noqa: ASYNC110
             await asyncio.sleep(_POLL_S)
         if view.vehicle is not None:
-            values = await asyncio.gather(*map(link.read_parameter, request.parameters))
-            parameters = {k: v for k, v in zip(request.parameters, values, strict=True) if v is not None}
+            parameters, heard = await asyncio.gather(
+                _read_parameters(link, request.parameters), _hears_watchdog(link)
+            )
+            view = replace(view, watchdog=heard)
     currents_a = []
     for _ in range(_SENSOR_SAMPLES if power.has_sensor else 0):
         await asyncio.sleep(_POLL_S)
         currents_a += [] if power.current_a is None else [power.current_a]
     return Survey(view, parameters, statistics.fmean(currents_a) if currents_a else None, power.fault)
+
+
+async def _read_parameters(link: AutopilotLink, names: Sequence[str]) -> dict[str, float]:
+    async def read(turn: int, name: str) -> float | None:
+        await asyncio.sleep(turn * _PARAMETER_GAP_S)
+        return await link.read_parameter(name)
+
+    values = await asyncio.gather(*(read(turn, name) for turn, name in enumerate(names)))
+    return {name: value for name, value in zip(names, values, strict=True) if value is not None}
+
+
+async def _hears_watchdog(link: AutopilotLink) -> bool:
+    give_up_s = time.monotonic() + _WATCHDOG_WAIT_S
+    while not link.view().watchdog and time.monotonic() < give_up_s:  # noqa: ASYNC110
+        await asyncio.sleep(_POLL_S)
+    return link.view().watchdog
 
 
 def _is_settled(view: LinkView) -> bool:

@@ -101,6 +101,8 @@ class Contact:
             mission=self._mission.items,
             mission_problem=self._mission.problem,
             watchdog=self.status.watchdog,
+            voltage_v=self._telemetry.voltage_v,
+            battery_left=self._telemetry.battery_left,
         )
 
     def work(self) -> None:

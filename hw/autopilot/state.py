@@ -108,6 +108,8 @@ class LinkView:
     mission: tuple[MissionItem, ...] | None = None
     mission_problem: str = ""
     watchdog: bool = False
+    voltage_v: float | None = None
+    battery_left: float | None = None  # 0 to 1
 
 
 class Outcome(StrEnum):

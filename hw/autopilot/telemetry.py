@@ -31,6 +31,14 @@ class Telemetry:
     def current_a(self) -> float | None:
         return self._battery[1]
 
+    @property
+    def voltage_v(self) -> float | None:
+        return self._battery[0]
+
+    @property
+    def battery_left(self) -> float | None:
+        return self._battery[2]
+
     def on_heartbeat(self, message: Message) -> None:
         self.status = replace(
             self.status,

@@ -54,6 +54,8 @@ async def test_a_copters_faults_are_found_and_each_cure_clears_its_own(bench, co
             await to_thread(operator.set_parameter, name, value)
         found = await checks(bench, 3)
         assert statuses(found, "tuning knob", "lean angle", "battery failsafe") == ["fail", "warn", "fail"]
+        assert statuses(found, "watchdog") == ["fail"]
+        bench.edit("# accept_no_watchdog = false", "accept_no_watchdog = true")
         assert found["firmware"]["detail"].startswith("ArduCopter 4.")
         assert found["mission"]["detail"].startswith("12 items")
 
@@ -67,6 +69,18 @@ async def test_a_copters_faults_are_found_and_each_cure_clears_its_own(bench, co
             "aircraft file",
         }
         assert not bench.config.state_dir.exists()
+
+
+@pytest.mark.ardupilot
+@in_loop
+async def test_a_new_config_that_commands_fails_until_the_watchdog_is_installed(bench, arducopter):
+    async with on_the_ground(arducopter) as (aircraft, _):
+        bench.use_url(aircraft.companion_url)
+        bench.edit("advisory = true", "advisory = false")
+        says((await bench.examine())["watchdog"], "fail", "not running", "companion watchdog --reboot")
+        installing = await bench.start("watchdog", "--reboot")
+        assert await installing.wait() == 0
+        says((await bench.examine())["watchdog"], "ok", "is running")
 
 
 @in_loop
@@ -118,8 +132,8 @@ async def test_it_only_reads_even_from_an_aircraft_that_is_flying_in_auto(bench)
         code, out = await bench.doctor()
     assert (code, out.count("FAIL"), out.splitlines()[-1]) == (
         3,
-        1,
-        "16 passed, 2 warned, 1 failed, 1 skipped.",
+        2,  # the broker and the watchdog
+        "18 passed, 2 warned, 2 failed, 1 skipped.",
     )
     assert {message.get_type() for message in autopilot.received} == READING | {"COMMAND_LONG"}
     assert {message.command for message in autopilot.heard("COMMAND_LONG")} <= {511, 512, 520}  # for messages

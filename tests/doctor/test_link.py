@@ -97,11 +97,17 @@ async def test_each_fault_of_the_autopilot_is_named_with_its_cure(bench, kind, t
 )
 def test_parameters_are_judged_by_each_releases_names_and_units(vehicle, values, aircraft, name, expected):
     values = {key: value for key, value in (SOUND | values).items() if value is not None}
-    says(next(f for f in check_parameters(vehicle, values, aircraft, False) if f.name == name), *expected)
+    says(
+        next(
+            f for f in check_parameters(LinkView(vehicle=vehicle), values, aircraft, False) if f.name == name
+        ),
+        *expected,
+    )
 
 
 def test_a_missing_failsafe_only_warns_while_nothing_is_commanded():
-    says(check_parameters(COPTER, {"BATT_MONITOR": 4}, None, advisory=True)[-1], "warn", "none")
+    found = check_parameters(LinkView(vehicle=COPTER), {"BATT_MONITOR": 4}, None, advisory=True)
+    says(next(f for f in found if f.name == "battery failsafe"), "warn", "none")
 
 
 def test_a_mission_needs_a_waypoint_leg_and_should_pass_the_preloaded_nodes():

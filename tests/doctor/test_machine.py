@@ -192,7 +192,7 @@ def test_the_zero_is_held_against_the_autopilots_monitor(bench):
         ("baud = 921600", "baud = 921", [], "give it in full"),
         ("baud = ", "baud =\u00a0", [], "no-break space"),
         ('"aircraft.json"', "“aircraft.json”", [], "left double quotation mark"),
-        ("version = 1", "version = 2", [], "newer"),
+        ("version = 2", "version = 3", [], "newer"),
         ("", "", ["--timeout", "nan"], "above 0"),
         ("", "", ["--config", "absent.toml"], "companion init"),
     ],
