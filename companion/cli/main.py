@@ -18,6 +18,7 @@ COMMANDS = {
     "keys": "make the keys that nodes share with the aircraft",
     "nodes": "list each node's last contact, the data collected and what it still holds",
     "export": "write collected data out as files",
+    "ui": "the planning page: from a sheet of nodes to a mission, on a map",
     "plan": "speed and radio schedule along a route",
     "route": "show how a route file is read",
     "tour": "route through a field of nodes, with its schedule",

@@ -85,6 +85,11 @@ def blanks(node: Entry) -> list[str]:
     return [name for name in needed if name not in node.values]
 
 
+def check_node(node: Entry, defaults: Mapping[str, float]) -> None:
+    """For a node that was not read from a file, or has changed since."""
+    _refuse(list(_value_faults([node], defaults)))
+
+
 def node_report(node: Entry, defaults: Mapping[str, float]) -> NodeReport:
     """`defaults` must cover the node's `blanks`."""
     values = dict(defaults)
