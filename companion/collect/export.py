@@ -36,7 +36,8 @@ def safe_name(text: str) -> str:
     """One part of a path, with anything unsafe written as in a URL."""
     name = _UNSAFE.sub(lambda found: quote(found[0], safe="").replace(".", "%2E"), text) or "%"
     if len(encoded := name.encode()) > _MAX_PART_BYTES:
-        head, tail = encoded[: _MAX_PART_BYTES - 40], encoded[-20:]
+        head = encoded[: _MAX_PART_BYTES - 40]
+        tail = encoded[-20:]
         digest = hashlib.sha256(encoded).hexdigest()[:16].encode()
         return b"~".join([head, digest, tail]).decode(errors="ignore")
     return name

@@ -67,7 +67,8 @@ class Folder:
 
     def look(self) -> dict[str, Sighting]:
         """The slow half of a scan. It changes nothing, so it may run in a thread."""
-        first, before = self._sightings is None, dict(self._sightings or {})
+        first = self._sightings is None
+        before = dict(self._sightings or {})
         found: dict[str, Sighting] = {}
 
         def unlisted(error: OSError) -> None:

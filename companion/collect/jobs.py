@@ -25,7 +25,9 @@ class JobRunner:
     def __init__(
         self, handler: str, store_path: Path, limit_s: float, on_result: Callable[[str, wire.Result], None]
     ) -> None:
-        self._handler, self._store_path, self._limit_s = handler, store_path, limit_s
+        self._handler = handler
+        self._store_path = store_path
+        self._limit_s = limit_s
         self._on_result = on_result
         self._queue: dict[str, bytes] = {}  # a node has one open job at most
         self._wake = asyncio.Event()
@@ -57,7 +59,8 @@ class JobRunner:
             )
 
     async def stop(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)  # with whatever the handler started

@@ -25,14 +25,28 @@ class Link:
     queued: int = 0  # the counter of the newest chunk given to the store
     handled: int = 0
     credit: int = 0
+    drain_until: int = 0  # no lease until `seen` reaches this
     asked: tuple[bytes, ...] = ()
     entries: dict[bytes, tuple[wire.Entry, int]] = field(default_factory=dict)  # with the first ack's counter
+
+    @property
+    def draining(self) -> bool:
+        return self.seen < self.drain_until
+
+    def drain(self) -> None:
+        """Withholds the lease until the node has answered the next ack, behind all that it has queued.
+
+        A node of release 0.1 repeats on a timer. Behind a queue it would otherwise send nothing but repeats.
+        """
+        if not self.draining:
+            self.drain_until = self.sent + 1
 
     def take(self, counter: int) -> None:
         """Lets each counter through once, in any order within the window."""
         if counter > self.newest:
             shift = min(counter - self.newest, _REORDER_WINDOW)
-            self.newest, self.taken = counter, (self.taken << shift | 1) % 2**_REORDER_WINDOW
+            self.newest = counter
+            self.taken = (self.taken << shift | 1) % 2**_REORDER_WINDOW
             return
         age = self.newest - counter
         if age >= _REORDER_WINDOW or self.taken >> age & 1:
@@ -52,7 +66,8 @@ class Link:
             self.entries = {file_id: pair for file_id, pair in self.entries.items() if pair[1] > seen}
 
     def unconfirmed(self) -> tuple[wire.Entry, ...]:
-        entries, room = [], wire.MAX_ACK_RANGES
+        entries = []
+        room = wire.MAX_ACK_RANGES
         for entry, _ in self.entries.values():
             if room or not entry.ranges:
                 entries.append(wire.Entry(entry.file_id, entry.state, entry.ranges[:room]))

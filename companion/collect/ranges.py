@@ -13,7 +13,8 @@ def add(ranges: Ranges, start: int, end: int) -> Ranges:
     before = tuple(span for span in ranges if span[1] < start)
     after = tuple(span for span in ranges if span[0] > end)
     if touching := ranges[len(before) : len(ranges) - len(after)]:
-        start, end = min(start, touching[0][0]), max(end, touching[-1][1])
+        start = min(start, touching[0][0])
+        end = max(end, touching[-1][1])
     return (*before, (start, end), *after)
 
 

@@ -22,7 +22,8 @@ def readings(text: str) -> Iterator[tuple[str, float]]:
     if not layouts:
         return
     separator = max(layouts, key=lambda mark: layouts[mark][0])
-    header_at, sample = layouts[separator][1], samples[separator]
+    header_at = layouts[separator][1]
+    sample = samples[separator]
     names = _names(sample[header_at])
     columns = [[row[at] for row in sample[header_at + 1 :] if at < len(row)] for at in range(len(names))]
     everywhere = decimal_marks(cell for column in columns for cell in column)

@@ -86,7 +86,8 @@ class Receiver:
         """Retained, so that a node gets a token the moment it subscribes."""
         token = self._ports.random_bytes(8)
         self._hellos += 1
-        self._hello_s, self._hello_wanted = self._now_s, False
+        self._hello_s = self._now_s
+        self._hello_wanted = False
         self._hello_lags = self._writing_since_s < (self._boot_s or 0.0)
         self._tokens[token] = self._hellos, self._now_s
         if len(self._tokens) > _TOKEN_LIFE_S / _TICK_S:
@@ -114,9 +115,12 @@ class Receiver:
         """Work for the store, when `has_work`. Answer with `stored` or `store_failed` before the next."""
         self._writing_since_s = self._boot_s or 0.0
         if self._failed is not None:
-            batch, self._failed = self._failed, None
+            batch = self._failed
+            self._failed = None
             return batch
-        batch, self._batch, self._urgent = self._batch, {}, False
+        batch = self._batch
+        self._batch = {}
+        self._urgent = False
         if any(work.chunks for work in batch.values()):
             self._next_batch_s = self._now_s + _TICK_S
         return batch
@@ -151,7 +155,8 @@ class Receiver:
         return round(min(self._boot_s or 0.0, self._writing_since_s) * 1e3) % 2**32
 
     def _write_ended(self, failed: bool) -> None:
-        self._store_failing, self._writing_since_s = failed, math.inf
+        self._store_failing = failed
+        self._writing_since_s = math.inf
         if self._hello_lags:
             self.hello()
 
@@ -159,7 +164,9 @@ class Receiver:
         return self._batch.setdefault(node_id, Work())
 
     def _hand_over(self, granted: str | None) -> None:
-        before, self._granted, self._granted_s = self._granted, granted, self._now_s
+        before = self._granted
+        self._granted = granted
+        self._granted_s = self._now_s
         for node_id in (before, granted):
             if node_id in self._peers:
                 self._ack(self._peers[node_id])
@@ -184,14 +191,17 @@ class Receiver:
         else:
             self._hello_wanted = True
             raise wire.Refused("stale_token")
-        link, opening = peer.link, message.link != peer.link.id
+        link = peer.link
+        opening = message.link != link.id
         peer.hello_number = max(peer.hello_number, number)
         if message.counter < link.heard:
             raise wire.Refused("overtaken")
         self.counters["beacons"] += 1
         self._peers[node_id] = self._peers.pop(node_id)
-        first, link.heard = not link.heard, message.counter
-        peer.claims, peer.heard_s = beacon.claims, self._now_s
+        first = not link.heard
+        link.heard = message.counter
+        peer.claims = beacon.claims
+        peer.heard_s = self._now_s
         peer.announced = beacon.waiting + (0 if opening else min(beacon.credit, link.credit))
         if not opening:
             link.confirm(beacon.seen)
@@ -266,11 +276,14 @@ class Receiver:
         advanced = work.link == link.id and work.handled > link.handled
         if advanced:
             link.handled = work.handled
+        if outcome.counts["duplicate_chunks"]:
+            link.drain()
         for entry in outcome.entries:
             link.note(entry)
         if work.find_job:
             self._on_job_found(peer, outcome)
-        peer.job_unknown |= outcome.counts["files_stored"] > 0
+        if outcome.counts["files_stored"]:
+            peer.job_unknown = True
         if self._takes_jobs(peer) and peer.job_unknown and not peer.waiting:
             self._query_job(peer)
         if advanced or outcome.entries or work.find_job:
@@ -283,15 +296,19 @@ class Receiver:
 
     def _query_job(self, peer: Peer) -> None:
         work = self._work(peer.id)
-        peer.job_queries += not work.find_job
-        work.find_job, work.start_job = True, not peer.waiting
-        peer.job_unknown, self._urgent = not work.start_job, True
+        if not work.find_job:
+            peer.job_queries += 1
+        work.find_job = True
+        work.start_job = not peer.waiting
+        peer.job_unknown = not work.start_job
+        self._urgent = True
 
     def _on_job_found(self, peer: Peer, outcome: Outcome) -> None:
         peer.job_queries = max(0, peer.job_queries - 1)
         if peer.job_queries:  # a newer answer is on its way
             return
-        before, job = peer.job, outcome.job
+        before = peer.job
+        job = outcome.job
         peer.job = job
         if job and job.result:
             self._with_result.add(peer.id)
@@ -312,7 +329,8 @@ class Receiver:
                 self._send(peer, peer.job.result)
 
     def _ack(self, peer: Peer) -> None:
-        link, leased = peer.link, peer.id == self._granted and not self._store_failing
+        link = peer.link
+        leased = peer.id == self._granted and not self._store_failing and not link.draining
         peer.acked_s = self._now_s
         if leased:
             peer.chunks_until_s = self._now_s + _DRAIN_S
@@ -335,7 +353,8 @@ class Receiver:
         self._ports.publish(wire.topic(wire.DOWN_PREFIX, peer.id), payload, False)
 
     def _report(self, peer: Peer) -> None:
-        peer.reported_s, claims = self._now_s, peer.claims
+        peer.reported_s = self._now_s
+        claims = peer.claims
         self._ports.report(
             NodeReport(
                 peer.id,

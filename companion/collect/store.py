@@ -4,7 +4,7 @@ import os
 import sqlite3
 import struct
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -13,37 +13,15 @@ from companion.collect import ranges, wire
 from companion.collect.batch import Batch, JobRecord, Outcome, Work
 from companion.collect.disk import make_folder
 from companion.collect.ranges import Ranges
+from companion.collect.schema import LOG_BYTES, pragma, prepare, transaction
 from companion.collect.wire import FileState
 from companion.errors import InputError
 
-SCHEMA_VERSION = 1
-_APPLICATION_ID = 0x55415643  # "UAVC"
 _RESERVE_BYTES = 32 * 2**20
 _MAX_RANGES = 1024
 _MAX_HASHES = 256
-_LOG_BYTES = 32 * 2**20
 _PIECE_BYTES = 2**16
 _PRUNE_STEP = 64  # pieces or pages in a transaction, so that a running service never waits long
-_SCHEMA = (
-    """CREATE TABLE files (
-        number INTEGER PRIMARY KEY, node TEXT NOT NULL, file_id BLOB NOT NULL, size INTEGER NOT NULL,
-        name TEXT, state INTEGER NOT NULL DEFAULT 0, ranges BLOB NOT NULL DEFAULT x'',
-        received_utc TEXT NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%SZ')),
-        awaits_job INTEGER NOT NULL DEFAULT 0, job BLOB,
-        exported_to TEXT, pruned INTEGER NOT NULL DEFAULT 0)""",
-    "CREATE UNIQUE INDEX files_by_id ON files (node, file_id) WHERE state < 2",
-    "CREATE INDEX files_awaiting_job ON files (node) WHERE awaits_job",
-    "CREATE INDEX files_by_job ON files (job) WHERE job IS NOT NULL",
-    """CREATE TABLE pieces (
-        file INTEGER NOT NULL REFERENCES files, start INTEGER NOT NULL, data BLOB NOT NULL,
-        PRIMARY KEY (file, start))""",
-    """CREATE TABLE jobs (
-        number INTEGER PRIMARY KEY, id BLOB NOT NULL UNIQUE, node TEXT NOT NULL,
-        status INTEGER, result BLOB, confirmed INTEGER NOT NULL DEFAULT 0)""",
-    "CREATE INDEX jobs_open ON jobs (node) WHERE NOT confirmed",
-    f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {SCHEMA_VERSION}",
-)
 _FILE_COLUMNS = "number, node, file_id, size, name, state, ranges, received_utc, exported_to, pruned"
 
 
@@ -88,7 +66,7 @@ class Store:
         self._hashes: dict[int, wire.FileHash] = {}  # of the part of each open file that has no gap
         self._db = sqlite3.connect(path, timeout=10, isolation_level=None)
         try:
-            self._prepare(create)
+            prepare(self._db, path, create)
         except BaseException:
             self._db.close()
             raise
@@ -107,7 +85,7 @@ class Store:
         if sizes := [len(chunk.data) for work in batch.values() for chunk in work.chunks]:
             self._check_room(sum(sizes))
         try:
-            with self._transaction():
+            with transaction(self._db):
                 return {node: self._apply(node, work) for node, work in batch.items()}
         except sqlite3.Error:
             self._hashes.clear()
@@ -142,15 +120,15 @@ class Store:
 
     def mark_exported(self, places: dict[int, str]) -> None:
         """Records where files, by number, were written; but not of those that a node may yet finish."""
-        with self._transaction():
+        with transaction(self._db):
             self._db.executemany(
                 "UPDATE files SET exported_to = ? WHERE number = ? AND state > 0",
                 [(place, number) for number, place in places.items()],
             )
 
     def used_bytes(self) -> int:
-        pages = self._pragma("page_count") - self._pragma("freelist_count")
-        return pages * self._pragma("page_size")
+        pages = pragma(self._db, "page_count") - pragma(self._db, "freelist_count")
+        return pages * pragma(self._db, "page_size")
 
     def prune(self, budget_bytes: int) -> int:
         """Drops exported content, oldest first, until the store fits. Returns the bytes still in use.
@@ -165,7 +143,7 @@ class Store:
         while files:
             self._drop_some(files, budget_bytes)
             self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")  # so that the log is reused, not grown
-        for _ in range(0, self._pragma("freelist_count"), _PRUNE_STEP):
+        for _ in range(0, pragma(self._db, "freelist_count"), _PRUNE_STEP):
             self._db.executescript(
                 f"PRAGMA incremental_vacuum({_PRUNE_STEP}); PRAGMA wal_checkpoint(PASSIVE)"
             )
@@ -175,7 +153,7 @@ class Store:
         """One short transaction. It takes the files that it has emptied off the end of the list."""
         drop = "DELETE FROM pieces WHERE rowid IN (SELECT rowid FROM pieces WHERE file = ? LIMIT ?)"
         room = _PRUNE_STEP
-        with self._transaction():
+        with transaction(self._db):
             while files and room:
                 self._db.execute("UPDATE files SET pruned = 1 WHERE number = ?", (files[-1].number,))
                 room -= self._db.execute(drop, (files[-1].number, room)).rowcount
@@ -192,56 +170,12 @@ class Store:
             reserve = min(_RESERVE_BYTES, disk.f_blocks * disk.f_frsize // 8)
             return disk.f_bavail * disk.f_frsize - reserve - 3 * new_bytes  # in the log, then in the file
 
-        if spare_bytes() < _LOG_BYTES:
+        if spare_bytes() < LOG_BYTES:
             self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
             if spare_bytes() < 0:
                 self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
             if spare_bytes() < 0:
                 raise OSError("the disk is full; export and prune the store, or free some space")
-
-    def _pragma(self, name: str) -> int:
-        return int(self._db.execute(f"PRAGMA {name}").fetchone()[0])
-
-    def _prepare(self, create: bool) -> None:
-        foreign = InputError(f"{self.path}: not a uav-companion store; give another path")
-        try:
-            owner, version, tables = self._db.execute(
-                "SELECT *, (SELECT count(*) FROM sqlite_master) "
-                "FROM pragma_application_id, pragma_user_version"
-            ).fetchone()
-        except sqlite3.DatabaseError as error:
-            raise foreign if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB else error from None
-        if owner != _APPLICATION_ID and (tables or not create):
-            raise foreign
-        if version > SCHEMA_VERSION:
-            raise InputError(
-                f"{self.path}: store version {version} is newer than version {SCHEMA_VERSION}, "
-                "which this program reads; upgrade uav-companion"
-            )
-        self._db.execute("PRAGMA synchronous = FULL")
-        self._db.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
-        self._db.execute("PRAGMA secure_delete = OFF")  # or pruning would need as much room as it frees
-        if not tables:
-            self._db.execute("PRAGMA auto_vacuum = INCREMENTAL")
-            self._db.execute("PRAGMA journal_mode = WAL")
-            with self._transaction():
-                if not self._pragma("user_version"):  # another process may have come first
-                    for statement in _SCHEMA:
-                        self._db.execute(statement)
-        elif create:
-            # A killed service may have left a commit unsynced. This write syncs it before we vouch for it.
-            self._db.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
-        self._db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_BYTES * 3 // 4 // self._pragma('page_size')}")
-
-    @contextmanager
-    def _transaction(self) -> Iterator[None]:
-        self._db.execute("BEGIN IMMEDIATE")
-        try:
-            yield
-            self._db.execute("COMMIT")
-        finally:
-            if self._db.in_transaction:
-                self._db.execute("ROLLBACK")
 
     def _select(self, condition: str, *values: object) -> list[StoredFile]:
         rows = self._db.execute(f"SELECT {_FILE_COLUMNS} FROM files WHERE {condition} ORDER BY 1", values)
@@ -293,7 +227,8 @@ class Store:
             if chunk.size != file.size or len(grown) > _MAX_RANGES:
                 outcome.counts["malformed"] += 1
                 continue
-            outcome.counts["duplicate_chunks"] += bool(chunk.data) and grown == held
+            if chunk.data and grown == held:
+                outcome.counts["duplicate_chunks"] += 1
             fresh += (
                 (low, chunk.data[low - start : high - start]) for low, high in ranges.gaps(held, start, end)
             )
@@ -308,10 +243,13 @@ class Store:
         )
         new_bytes = ranges.total(held) - ranges.total(file.ranges)
         outcome.counts["bytes_stored"] += new_bytes
-        outcome.counts["files_stored"] += state == FileState.COMPLETE
-        outcome.counts["files_damaged"] += state == FileState.DAMAGED
-        if state != FileState.DAMAGED:
-            outcome.credit += new_bytes or state == FileState.COMPLETE
+        if state == FileState.COMPLETE:
+            outcome.counts["files_stored"] += 1
+            outcome.credit += max(new_bytes, 1)  # an empty file counts as one
+        elif state == FileState.DAMAGED:
+            outcome.counts["files_damaged"] += 1
+        else:
+            outcome.credit += new_bytes
         return _entry(file_id, state, held)
 
     def _verify(self, file: StoredFile, name: str, held: Ranges, fresh: list[tuple[int, bytes]]) -> FileState:

@@ -34,6 +34,8 @@ NO_ID = bytes(8)  # no link, token or result yet
 NO_KEY = b""  # the tag is then only a checksum
 
 _TAG_BYTES = 16
+_STORE_FAILING = 1  # the flags of an ack
+_RESULT_PENDING = 2
 _NO_DEADLINE = 2**32 - 1
 _HELLO = struct.Struct(">BB4s8sI")
 _HEADER = struct.Struct(">BB8sI")
@@ -51,6 +53,8 @@ class Refused(ValueError):
 
 
 class Kind(IntEnum):
+    """A message's second byte."""
+
     HELLO = 1
     BEACON = 2
     CHUNK = 3
@@ -59,12 +63,16 @@ class Kind(IntEnum):
 
 
 class FileState(IntEnum):
+    """What the aircraft has of a file."""
+
     PARTIAL = 0
     COMPLETE = 1
     DAMAGED = 2  # all bytes came, but they are not the file that the id names
 
 
 class JobStatus(IntEnum):
+    """How a job ended."""
+
     DONE = 0
     FAILED = 1
     TIMED_OUT = 2
@@ -72,6 +80,8 @@ class JobStatus(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Hello:
+    """The aircraft calls any node."""
+
     run: bytes  # changes when the service restarts
     token: bytes
     time_ms: int
@@ -90,6 +100,8 @@ class Claims:
 
 @dataclass(frozen=True, slots=True)
 class Beacon:
+    """A node says where it is and what it has."""
+
     seen: int  # the counter of the newest ack that the node took in
     token: bytes
     nonce: bytes
@@ -103,6 +115,8 @@ class Beacon:
 
 @dataclass(frozen=True, slots=True)
 class Chunk:
+    """A part of a file."""
+
     seen: int
     file_id: bytes
     size: int
@@ -113,6 +127,8 @@ class Chunk:
 
 @dataclass(frozen=True, slots=True)
 class Entry:
+    """The state of one file, within an ack."""
+
     file_id: bytes
     state: FileState
     ranges: Ranges = ()
@@ -120,6 +136,8 @@ class Entry:
 
 @dataclass(frozen=True, slots=True)
 class Ack:
+    """The aircraft says what is durable, and grants or withholds the air."""
+
     nonce: bytes
     time_ms: int
     heard: int  # the counter of the newest beacon
@@ -133,6 +151,8 @@ class Ack:
 
 @dataclass(frozen=True, slots=True)
 class Result:
+    """A job's answer."""
+
     id: bytes
     status: JobStatus
     data: bytes
@@ -147,6 +167,8 @@ Body = Beacon | Chunk | Ack | Result
 
 @dataclass(frozen=True, slots=True)
 class Message:
+    """A body in its envelope: all but a hello travel so."""
+
     link: bytes
     counter: int
     body: Body
@@ -265,7 +287,7 @@ def _encode_body(body: Body) -> tuple[Kind, bytes]:
         return Kind.CHUNK, fixed + name + body.data
     if isinstance(body, Result):
         return Kind.RESULT, _RESULT.pack(body.id, body.status) + body.data
-    flags = body.store_failing | body.result_pending << 1
+    flags = (_STORE_FAILING if body.store_failing else 0) | (_RESULT_PENDING if body.result_pending else 0)
     parts = [_ACK.pack(body.nonce, body.time_ms, body.heard, body.handled, body.credit, body.lease_ms, flags)]
     for entry in body.entries:
         parts.append(_ENTRY.pack(entry.file_id, entry.state, len(entry.ranges)))
@@ -274,7 +296,8 @@ def _encode_body(body: Body) -> tuple[Kind, bytes]:
 
 
 def _encode_beacon(beacon: Beacon) -> bytes:
-    claims, site = beacon.claims, beacon.claims.site
+    claims = beacon.claims
+    site = claims.site
     return _BEACON.pack(
         beacon.seen,
         beacon.token,
@@ -309,7 +332,8 @@ def _decode_beacon(body: bytes) -> Beacon:
 def _decode_chunk(body: bytes) -> Chunk:
     seen, file_id, size, offset, name_bytes = _CHUNK.unpack_from(body)
     start = _CHUNK.size + name_bytes
-    name, data = body[_CHUNK.size : start].decode(), body[start:]
+    name = body[_CHUNK.size : start].decode()
+    data = body[start:]
     named = start <= len(body) and bool(name) == (offset == 0) and "\0" not in name
     if not named or len(data) > MAX_CHUNK_BYTES or offset + len(data) > size or (size and not data):
         raise ValueError
@@ -318,7 +342,8 @@ def _decode_chunk(body: bytes) -> Chunk:
 
 def _decode_ack(body: bytes) -> Ack:
     nonce, time_ms, heard, handled, credit, lease_ms, flags = _ACK.unpack_from(body)
-    entries, at = [], _ACK.size
+    entries = []
+    at = _ACK.size
     while at < len(body):
         file_id, state, count = _ENTRY.unpack_from(body, at)
         edges = struct.unpack_from(f">{2 * count}I", body, at + _ENTRY.size)
@@ -326,7 +351,8 @@ def _decode_ack(body: bytes) -> Ack:
             raise ValueError
         entries.append(Entry(file_id, FileState(state), tuple(zip(edges[::2], edges[1::2], strict=True))))
         at += _ENTRY.size + count * _RANGE.size
-    failing, pending = bool(flags & 1), bool(flags & 2)
+    failing = bool(flags & _STORE_FAILING)
+    pending = bool(flags & _RESULT_PENDING)
     return Ack(nonce, time_ms, heard, handled, credit, lease_ms, failing, pending, tuple(entries))
 
 

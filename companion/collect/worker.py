@@ -44,9 +44,11 @@ def serve(handler_name: str, store_path: str, limit_s: float) -> None:
     while job_id := requests.read(8):
         signal.alarm(math.ceil(limit_s) + 2)  # ends a stuck handler even if the service was killed
         try:
-            status, data = wire.JobStatus.DONE, _run(handler, Path(store_path), job_id)
+            data = _run(handler, Path(store_path), job_id)
+            status = wire.JobStatus.DONE
         except Exception as error:
-            status, data = wire.JobStatus.FAILED, _describe(error)
+            data = _describe(error)
+            status = wire.JobStatus.FAILED
         signal.alarm(0)
         _reply(replies, status, data)
 

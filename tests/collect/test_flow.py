@@ -1,6 +1,6 @@
 """The sender on links that are not what the node claims."""
 
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import pytest
 
@@ -89,3 +89,15 @@ def test_a_cap_that_allows_nothing_is_refused(tmp_path, cap):
     node = make_node(tmp_path)
     with pytest.raises(InputError, match="greatest rate"):
         Sender(node.id, node.key, wire.Claims(node.site, RATE), Folder(node.folder), bytes, cap)
+
+
+def test_a_node_that_repeats_what_has_arrived_gets_no_lease_until_its_queue_has_drained(tmp_path):
+    node = make_node(tmp_path)
+    rig = Rig(tmp_path, [node], queue_s=600)
+    rig.run(3)
+    (station,) = rig.air._by_topic.values()
+    station.enqueue(station.sender._seal(rig.bodies(rig.up, node, wire.Chunk)[0][1]), upward=True)
+    rig.down.clear()
+    rig.finish(9)
+    leased = [ack.lease_ms > 0 for _, ack in rig.bodies(rig.down, node, wire.Ack)]
+    assert [state for state, _ in groupby(leased)][:3] == [True, False, True]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from companion.collect import ranges, wire
 from companion.collect.batch import Work
+from companion.collect.schema import pragma
 from companion.collect.store import Store
 from companion.errors import InputError
 from tests.collect.rig import file_id, put
@@ -49,7 +50,7 @@ def test_overlapping_chunks_of_any_size_and_order_are_stored_once(store, seed):
 
 
 def test_commits_are_synced(store):
-    assert (store._pragma("synchronous"), store._pragma("user_version")) == (2, 1)
+    assert (pragma(store._db, "synchronous"), pragma(store._db, "user_version")) == (2, 1)
 
 
 def test_a_failed_batch_leaves_nothing_and_can_be_repeated(store):
