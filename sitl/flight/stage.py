@@ -182,7 +182,16 @@ def _write_nodes(world: World, path: Path) -> str:
         writer = csv.writer(file)
         site_columns = ["lat", "lon", "radius_m", "height_m"]
         writer.writerow(
-            ["id", *site_columns, "bytes", "rate_bytes_per_s", "compute_s", "deadline_s", "priority"]
+            [
+                "id",
+                *site_columns,
+                "bytes",
+                "rate_bytes_per_s",
+                "compute_s",
+                "deadline_s",
+                "priority",
+                "rate_by_distance",
+            ]
         )
         for node in world.reports:
             site = [getattr(node.site, column) for column in site_columns]
@@ -192,6 +201,7 @@ def _write_nodes(world: World, path: Path) -> str:
                 node.compute_s,
                 node.deadline_s,
                 node.priority,
+                json.dumps(node.rate_table.points) if node.rate_table else None,
             ]
             writer.writerow([node.id, *site, *amounts])
     return path.name

@@ -91,6 +91,9 @@ def test_a_hover_at_the_end_is_flown_and_counted(fly_command, tmp_path):
         (["--loss", "2"], "--loss"),
         (["--speedup", "0"], "speedup"),
         (["--param", "ANGLE_MAX"], "NAME=NUMBER"),
+        (["--remember", "no-such-flight"], "no flight is kept there"),
+        (["--fade", "3"], "--fade-every"),
+        (["--real-tcp", "--speedup", "9"], "real time"),
     ],
 )
 def test_bad_input_gets_one_message(fly_command, words, named):
