@@ -3,7 +3,7 @@
 from companion.schedule.api import ALGORITHMS, POLICIES, plan, replan
 from companion.schedule.arrays import ArrayPlan, plan_arrays
 from companion.schedule.comparison import Compared, compare
-from companion.schedule.links.discs import as_planned, transferred_s
+from companion.schedule.links.discs import with_sure_rates
 from companion.schedule.validate import check_aircraft
 
 __all__ = [
@@ -11,11 +11,10 @@ __all__ = [
     "POLICIES",
     "ArrayPlan",
     "Compared",
-    "as_planned",
     "check_aircraft",
     "compare",
     "plan",
     "plan_arrays",
     "replan",
-    "transferred_s",
+    "with_sure_rates",
 ]

@@ -69,7 +69,7 @@ def plan(scenario: Scenario, algorithm: str = "default") -> Plan:
             discs = at_best_rate(Rates(links))
         elif varying:
             warnings.append(f"{algorithm} knows one rate a node: it uses the least in a part of each range")
-            discs = at_sure_rate(Rates(links))
+            discs = at_sure_rate(Rates(links), line.aircraft)
         candidate = _printed(printed, line, discs)
     elif varying:
         candidate = plan_with_rates(line, links)

@@ -16,9 +16,8 @@ from companion.model.rate_table import RateTable
 from companion.model.reach import with_nodes_on_route, with_rate_tables
 from companion.model.route import Route, Waypoint
 from companion.model.scenario import Scenario
-from companion.schedule import api, as_planned, compare, plan, transferred_s
+from companion.schedule import api, compare, plan, with_sure_rates
 from tests.schedule.rate_scenarios import delivered_bytes, random_links, referee_bytes
-from tests.schedule.referee import position_m
 from tests.schedule.scenarios import COPTER, FLYABLE, PLANE, RISING, ROTOR
 
 INPUTS = Path(__file__).parent / "inputs"
@@ -187,19 +186,13 @@ def test_the_final_check_catches_a_slot_that_carries_too_little(monkeypatch):
         plan(north(COPTER, 300, report("a", 150, 10)))
 
 
-def test_a_plan_tells_what_it_carries_by_a_time_and_where():
-    scenario = north(COPTER, 300, report("a", 150, 10))
-    result = plan(scenario)
-    (slot,) = result.slots
-    assert transferred_s(scenario, result)["a"] == pytest.approx(10, rel=1e-3)
-    early = slot._replace(end_s=slot.start_s + 4)
-    early_s = delivered_bytes(scenario, replace(result, slots=[early]), "a") / 1e4
-    assert transferred_s(scenario, result, to_s=early.end_s)["a"] == pytest.approx(early_s, rel=1e-3)
-    (disc,) = as_planned(scenario, result).nodes
-    assert disc.transfer_s == pytest.approx(slot.end_s - slot.start_s)
-    assert disc.stretches[0] == pytest.approx(
-        (position_m(result, slot.start_s), position_m(result, slot.end_s))
-    )
+@pytest.mark.parametrize("hovering", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_flight_for_the_sure_rates_serves_the_true_ones(seed, hovering):
+    scenario = random_links(FLYABLE, seed, legs=2, discs=True)
+    result = plan(with_sure_rates(scenario, hovering))
+    assert not result.unserved
+    referee_bytes(scenario, result)
 
 
 def test_a_learnt_table_counts_against_the_bytes_and_not_the_claim():

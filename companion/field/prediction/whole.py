@@ -31,6 +31,7 @@ from companion.model.vertical import (
     transition,
     way_home,
 )
+from companion.schedule import with_sure_rates
 from hw.mission import Command
 
 PLANE_LIMITS = Limits(accel_mps2=0.7, jerk_mps3=10.0)  # TECS changing its airspeed, as measured
@@ -188,7 +189,8 @@ def _with_nodes(
 ) -> Trace:
     aircraft = scenario.aircraft
     unserved = {miss.node for miss in schedule.unserved} if schedule else set()
-    nodes = [node for node in scenario.nodes if node.id not in unserved]
+    sure = with_sure_rates(scenario, hovering=style == Style.STOP_AND_HOVER)
+    nodes = [node for node in sure.nodes if node.id not in unserved]
     if aircraft.fixed_wing:
         habits = serving.PLANE_HABITS
         limits = PLANE_LIMITS

@@ -7,10 +7,11 @@ from random import Random
 import numpy as np
 
 from companion.field.tour.anneal import annealed_order
+from companion.field.tour.energy_model import EnergyModel, turn_radius_m
 from companion.field.tour.fly import flown, ready_to_orbit, tour_along
 from companion.field.tour.geometry import TINY_M, Points, distances_along_m, point_along
 from companion.field.tour.path import Tour, as_line, without_repeats
-from companion.field.tour.shape import EnergyModel, shaped, turn_radius_m
+from companion.field.tour.shape import shaped
 from companion.field.tour.visits import Visits
 from companion.model.aircraft import Wind
 from companion.model.arrays import Floats

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from companion.field.tour import dubins
+from companion.field.tour.energy_model import turn_radius_m
 from companion.field.tour.geometry import Points, distances_along_m
 from companion.field.tour.path import Tour, as_line, stretches_of, without_repeats
-from companion.field.tour.shape import turn_radius_m
 from companion.field.tour.visits import END, Visits
 from companion.model.plan import Plan
 from companion.model.scenario import FieldScenario
@@ -24,11 +24,11 @@ _WHOLLY_INSIDE = 0.9  # of an orbit's length
 
 def flown(field: FieldScenario, visits: Visits) -> Tour:
     """With the schedule of least energy. Where a fixed wing is short of time, it gets whole orbits."""
-    orbits = {} if not field.aircraft.fixed_wing else _first_orbits(field, visits)
+    orbits = _first_orbits(field, visits) if field.aircraft.fixed_wing else {}
     row_of = {field.nodes[node].id: row for row, node in enumerate(visits.node.tolist()) if node != END}
     for _ in range(_ROUNDS):
         tour = tour_along(field, draw(field, visits, orbits), visits)
-        short = [] if not field.aircraft.fixed_wing else _short_of_time(field, tour.plan)
+        short = _short_of_time(field, tour.plan) if field.aircraft.fixed_wing else []
         rows = [
             row_of[name] for name in short if name in row_of and orbits.get(row_of[name], 0) < _MAX_ORBITS
         ]
@@ -57,7 +57,7 @@ def draw(field: FieldScenario, visits: Visits, orbits: Mapping[int, int]) -> Poi
 def ready_to_orbit(field: FieldScenario, visits: Visits) -> Visits:
     """Draws in the visits that no single pass can serve, so that an orbit from there stays in range."""
     radius_m = turn_radius_m(field.aircraft) or 0.0
-    orbiting = visits.need_s * field.aircraft.min_speed_mps > 2 * visits.radius_m
+    orbiting = visits.passing_need_s * field.aircraft.min_speed_mps > 2 * visits.radius_m
     # An orbit through a point this near the centre fits in the range whatever the heading.
     inner_m = np.minimum(visits.inner_m, np.maximum(visits.inner_m - 2 * radius_m, 0.0))
     snug = orbiting & (radius_m < visits.inner_m) & (2 * radius_m > visits.inner_m)
@@ -86,7 +86,7 @@ def _first_orbits(field: FieldScenario, visits: Visits) -> dict[int, int]:
     orbits = {}
     for row, node in enumerate(visits.node[1:-1].tolist(), 1):
         within_m = sum(end - start for start, end in stretches[node])
-        need_s = float(visits.need_s[row])
+        need_s = float(visits.passing_need_s[row])
         if within_m < need_s * aircraft.min_speed_mps:
             circle = np.append(visits.point[row], _orbit(visits, row, turn_radius_m(aircraft)))
             gain_m = sum(end - start for start, end in stretches_of(circle, [field.nodes[node]])[0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from companion.field.tour.geometry import Points, corners, distances_along_m
 from companion.model.geo import from_local
-from companion.model.node import FieldNode, Node, Stretch, joined
+from companion.model.node import FieldNode, Node, NodeReport, Stretch, joined
 from companion.model.plan import Plan
 from companion.model.reach import NOWHERE, report_of
 from companion.model.route import Route, Waypoint
@@ -25,6 +25,10 @@ class Tour:
     length_m: float
     plan: Plan
     order: Sequence[str] = ()  # node ids, as the path was laid through them
+
+
+def points_of(tour: Tour) -> Points:
+    return np.array([complex(*point) for point in tour.path_m])
 
 
 def without_repeats(path: Points) -> Points:
@@ -58,21 +62,33 @@ def stretches_of(path: Points, nodes: Sequence[FieldNode]) -> list[tuple[Stretch
 def as_line(
     field: FieldScenario, path: Points, stretches: Sequence[tuple[Stretch, ...]] | None = None
 ) -> Scenario:
-    """Laying a long path on the map is slow, so that is done only where wind or corners count."""
+    """Laying a long path on the map is slow, so that is done only where wind, corners or distances count."""
     stretches = stretches_of(path, field.nodes) if stretches is None else stretches
     nodes = [
         Node(node.id, own, node.transfer_s, node.compute_s, node.deadline_s, node.priority)
         for node, own in zip(field.nodes, stretches, strict=True)
     ]
     shape_counts = field.wind.speed_mps or (field.aircraft.max_accel_mps2 and not field.aircraft.fixed_wing)
-    route = _route(path, NOWHERE, field.height_m) if shape_counts else None
+    reports = _with_tables(field)
+    route = _route(path, NOWHERE, field.height_m) if shape_counts or reports else None
     length_m = float(distances_along_m(path)[-1])
-    return Scenario(field.aircraft, length_m, nodes, route, field.wind, field.beacon_lead_m)
+    return Scenario(field.aircraft, length_m, nodes, route, field.wind, field.beacon_lead_m, reports=reports)
+
+
+def _with_tables(field: FieldScenario) -> dict[str, NodeReport]:
+    """The reports that have a rate table, moved to where their nodes stand about the origin NOWHERE."""
+    reports = {}
+    for node in field.nodes:
+        report = field.reports.get(node.id)
+        if report and report.rate_table:
+            lat, lon = from_local(*NOWHERE, node.x_m, node.y_m)
+            reports[node.id] = replace(report, site=replace(report.site, lat=lat, lon=lon))
+    return reports
 
 
 def on_map(field: FieldScenario, tour: Tour) -> Scenario:
     """The tour as a route about the field's origin, with a fixed wing's arcs thinned to waypoints."""
-    path = np.array([complex(*point) for point in tour.path_m])
+    path = points_of(tour)
     if field.aircraft.turn_radius_m and field.aircraft.fixed_wing:
         narrowest_m = min((node.radius_m for node in field.nodes), default=np.inf)
         path = path[corners(path, _ARC_TOLERANCE * min(field.aircraft.turn_radius_m, narrowest_m))]

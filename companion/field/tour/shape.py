@@ -4,62 +4,33 @@ The energy of a link between two visits depends on those two alone. So each swee
 every visit, and dynamic programming finds the best chain through them; it can never get worse.
 """
 
-import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from companion.field.tour import dubins
+from companion.field.tour.energy_model import TINY_S, EnergyModel
 from companion.field.tour.geometry import TINY_M, Points, into_discs
-from companion.field.tour.visits import Visits
-from companion.model.aircraft import Aircraft, Wind
+from companion.field.tour.visits import RINGS, Visits
 from companion.model.arrays import Floats, Ints
 from companion.model.progress import Advance
 
 _VARIANTS = 14
-_WIDEST = 1.0
-_FINEST = 0.02  # a sweep's steps, in radii
-_TOO_SLOW = 4.0  # how dearly a speed below the least is priced, so that the path avoids needing it
-
-
-class EnergyModel:
-    """What a metre costs at the best speed, and what flying slower for a node adds."""
-
-    def __init__(self, aircraft: Aircraft, wind: Wind, from_rest: bool = False) -> None:
-        power = aircraft.power
-        self.cruise_mps = aircraft.best_range_speed_mps
-        self.turn_radius_m = turn_radius_m(aircraft)
-        self._accel_mps2 = aircraft.max_accel_mps2 if from_rest else None
-        self._metre_j = power.watts(self.cruise_mps) / self.cruise_mps
-        self._speeds_mps = np.linspace(0.0, self.cruise_mps, 200)
-        min_mps = 0.0 if not aircraft.fixed_wing else max(aircraft.min_speed_mps, self.cruise_mps / 20)
-        flown_mps = np.maximum(self._speeds_mps, min_mps)
-        self._extra_w = power.watts(flown_mps) - self._metre_j * flown_mps
-        self._extra_w += _TOO_SLOW * self._metre_j * (flown_mps - self._speeds_mps)
-        self._courses = np.linspace(-math.pi, math.pi, 73)
-        self._course_j = _metre_in_wind_j(aircraft, wind, self._courses) if wind.speed_mps else None
-
-    def flying_j(self, length_m: Floats, span: Points) -> Floats:
-        if self._course_j is None:
-            return length_m * self._metre_j
-        return length_m * np.interp(np.angle(span), self._courses, self._course_j)
-
-    def slowing_j(self, need_s: Floats, within_m: Floats) -> Floats:
-        if self._accel_mps2:  # braking for the corner gives this time anyway
-            ramp_m = np.minimum(within_m, self.cruise_mps**2 / (2 * self._accel_mps2))
-            need_s = np.maximum(
-                need_s - np.sqrt(2 * ramp_m / self._accel_mps2) + ramp_m / self.cruise_mps, 0.0
-            )
-        return need_s * np.interp(within_m / (need_s + 1e-12), self._speeds_mps, self._extra_w)
-
-
-def turn_radius_m(aircraft: Aircraft) -> float | None:
-    return None if not aircraft.fixed_wing else aircraft.turn_radius_m
+_SHARED = slice(1, 4)  # of the variants: these move every visit alike, so a straight run can move whole
+_IN_PLACE = slice(4, 7)  # these change only the heading and the share of time
+_ONWARD = slice(7, 9)  # these head from the visit before to the one after
+_WIDEST = 1.0  # a sweep's steps, in radii
+_FINEST = 0.02
+# A node with a rate table is served over the cheapest of these parts of the way to its range's edge.
+_PARTS = np.array([0.0, 0.05, 0.2, 0.4, 0.65, 1.0])
+_MIN_SHARE = 1e-3  # of a node's claimed rate
 
 
 def shaped(
     visits: Visits, model: EnergyModel, sweeps: int, random: np.random.Generator, advance: Advance
 ) -> Visits:
+    """The visits after so many sweeps, whose steps shrink from the first to the last."""
     rows = np.arange(len(visits.node))
     for sweep in range(sweeps):
         if sweep and not advance(sweep / sweeps):
@@ -74,16 +45,18 @@ def shaped(
 
 
 def _variants(visits: Visits, step: float, random: np.random.Generator) -> tuple[Points, Floats, Floats]:
-    """The first is the visit as it is. Some steps are shared, so that a straight run can move whole."""
+    """Points, headings and early shares, by visit and variant. The first is the visit as it is."""
     noise = random.normal(size=(4, len(visits.node), _VARIANTS)) * step
-    noise[:, :, 1:4] = noise[:, :1, 1:4]
-    noise[2:, :, 1:4] = noise[:2, :, 4:7] = noise[:, :, 0] = 0.0
+    noise[:, :, _SHARED] = noise[:, :1, _SHARED]
+    noise[2:, :, _SHARED] = 0.0
+    noise[:2, :, _IN_PLACE] = 0.0
+    noise[:, :, 0] = 0.0
     inner_m = visits.inner_m[:, None]
     point = into_discs(
         visits.point[:, None] + inner_m * (noise[0] + 1j * noise[1]), visits.centre[:, None], inner_m
     )
     heading = visits.heading[:, None] + 2 * noise[2]
-    heading[:, 7:9] = np.angle(np.gradient(visits.point))[:, None]
+    heading[:, _ONWARD] = np.angle(np.gradient(visits.point))[:, None]
     return point, heading, np.clip(visits.early[:, None] + noise[3] / 2, 0.0, 1.0)
 
 
@@ -98,24 +71,55 @@ def _links_j(visits: Visits, point: Points, heading: Floats, early: Floats, mode
         length_m, first_rad, last_rad = dubins.shortest(
             point[out], heading[out], point[back], heading[back], turn_m
         )
+        onwards = np.exp(1j * heading)[out]
+        backwards = -np.exp(1j * heading)[back]
         ahead = offset * np.exp(-1j * heading)
         out_m = _turning_to_edge_m(ahead[out], first_rad, turn_m, radius_m[out])
         back_m = _turning_to_edge_m(-ahead[back], -last_rad, turn_m, radius_m[back])
     else:
         length_m = np.abs(span)
-        direction = span / (length_m + TINY_M)
-        out_m = _to_edge_m(offset[out], direction, radius_m[out])
-        back_m = _to_edge_m(offset[back], -direction, radius_m[back])
+        onwards = span / (length_m + TINY_M)
+        backwards = -onwards
+        out_m = _to_edge_m(offset[out], onwards, radius_m[out])
+        back_m = _to_edge_m(offset[back], backwards, radius_m[back])
     out_m = np.minimum(out_m, length_m)
     back_m = np.minimum(back_m, length_m)
     out_s = (visits.need_s[:, None] * (1 - early))[out]
     back_s = (visits.need_s[:, None] * early)[back]
     # Where the ranges overlap, the radio changes over where both get the same speed, if it can.
-    change_m = np.minimum(np.maximum(length_m * out_s / (out_s + back_s + 1e-12), length_m - back_m), out_m)
-    slowing_j = model.slowing_j(out_s, change_m) + model.slowing_j(
-        back_s, np.minimum(back_m, length_m - change_m)
-    )
-    return model.flying_j(length_m, span) + slowing_j
+    change_m = np.minimum(np.maximum(length_m * out_s / (out_s + back_s + TINY_S), length_m - back_m), out_m)
+    back_m = np.minimum(back_m, length_m - change_m)
+    out_j = model.slowing_j(out_s, change_m)
+    back_j = model.slowing_j(back_s, back_m)
+    if visits.has_table.any():
+        rows = np.arange(len(visits.node))[:, None]
+        by_table_j = _by_table_j(visits, rows[out], offset[out], onwards * change_m, out_s, model)
+        out_j = np.where(visits.has_table[rows[out]], by_table_j, out_j)
+        by_table_j = _by_table_j(visits, rows[back], offset[back], backwards * back_m, back_s, model)
+        back_j = np.where(visits.has_table[rows[back]], by_table_j, back_j)
+    return model.flying_j(length_m, span) + (out_j + back_j)
+
+
+def _by_table_j(
+    visits: Visits, rows: Ints, offset: Points, way: Points, need_s: Floats, model: EnergyModel
+) -> Floats:
+    """What slowing adds on the `way` from `offset`, where the rate depends on the distance.
+
+    A short part of the way has the best rate, and a long one needs less slowing; the cheapest counts.
+    """
+    ring_m = np.maximum(visits.radius_m[rows], TINY_M) * RINGS[1]
+    shares = visits.ring_shares.ravel()
+    way_m = np.abs(way)
+    carried = np.zeros(way.shape)
+    least_j = np.full(way.shape, np.inf)
+    for near, far in pairwise(_PARTS):
+        ring = np.minimum(np.abs(offset + way * (near + far) / 2) / ring_m, len(RINGS) - 1)
+        inner = np.minimum(ring.astype(np.intp), len(RINGS) - 2)
+        index = rows * len(RINGS) + inner
+        carried += (far - near) * (shares[index] + (ring - inner) * (shares[index + 1] - shares[index]))
+        mean_share = np.maximum(carried / far, _MIN_SHARE)
+        least_j = np.minimum(least_j, model.slowing_j(need_s / mean_share, far * way_m))
+    return least_j
 
 
 def _to_edge_m(offset: Points, direction: Points, radius_m: Floats) -> Floats:
@@ -153,13 +157,3 @@ def _best_chain(links_j: Floats) -> Ints:
     for sources in reversed(came_from):
         chain.append(sources[chain[-1]])
     return np.array(chain[::-1])
-
-
-def _metre_in_wind_j(aircraft: Aircraft, wind: Wind, courses: Floats) -> Floats:
-    tail_mps, cross_mps = np.array([wind.components_mps(90 - math.degrees(course)) for course in courses]).T
-    air_mps = np.linspace(max(aircraft.min_speed_mps, 0.01), aircraft.max_speed_mps, 100)[:, None]
-    ground_mps = np.where(
-        air_mps > abs(cross_mps), tail_mps + np.sqrt(np.abs(air_mps**2 - cross_mps**2)), 0.0
-    )
-    least_j: Floats = (aircraft.power.watts(air_mps) / np.maximum(ground_mps, 1e-3)).min(axis=0)
-    return least_j

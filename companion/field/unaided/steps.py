@@ -14,7 +14,7 @@ from companion.model.plan import Plan
 from companion.model.power import Floats
 from companion.model.route import Route
 from companion.model.scenario import Scenario
-from companion.schedule import plan
+from companion.schedule import plan, with_sure_rates
 from hw.mission import Command
 
 SAME_PLACE_M = 0.05
@@ -41,7 +41,7 @@ class Run(NamedTuple):
 
 def cautious(scenario: Scenario) -> tuple[Scenario, Plan]:
     """The job with time and range to spare, unless that costs a node; and its plan without ramps."""
-    bare = replace(scenario, aircraft=replace(scenario.aircraft, max_accel_mps2=None))
+    bare = replace(with_sure_rates(scenario), aircraft=replace(scenario.aircraft, max_accel_mps2=None))
     padded = replace(bare, nodes=[_padded(node, scenario.length_m) for node in scenario.nodes])
     options = [(padded, plan(padded))]
     if options[0][1].unserved:
