@@ -32,6 +32,7 @@ MAX_TITLE_LINES = 100
 _SAMPLE_ROWS = 500
 _SAMPLE_BYTES = 2**16
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_FIGURE = re.compile(r"[-+]?[\d.,]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _PASTED = str.maketrans("\u00a0\u202f", "  ", "\u200b\u200e\u200f\u2060\ufeff")  # no-break and unseen spaces
 
@@ -306,7 +307,7 @@ def _find_header(
 ) -> tuple[int, list[str]]:
     """Reads up to the header. A refusal shows the row that came nearest to being one."""
     nearest: list[str] = []
-    best_score = (-1, False)
+    best_score = (False, -1)
     for number, cells in islice(rows, MAX_TITLE_LINES):
         filled = sum(1 for cell in cells if cell.strip())
         if not filled:
@@ -314,8 +315,9 @@ def _find_header(
         found = wanted.match(cells)
         if not wanted.lacks(found):
             return number, cells
-        if (len(found), filled > 1) > best_score:
-            best_score = (len(found), filled > 1)
+        is_all_words = filled > 1 and not any(_FIGURE.fullmatch(cell.strip()) for cell in cells)
+        if (is_all_words, len(found)) > best_score:
+            best_score = (is_all_words, len(found))
             nearest = cells
     if not nearest:
         raise InputError(f"{source}: the file is empty")

@@ -32,7 +32,9 @@ class Flights:
         flights_dir: Path,
         power: PowerLogger,
         utc_s: Callable[[], float | None],
+        known_nodes: Callable[[], Note],
     ) -> None:
+        self._known_nodes = known_nodes
         self._settings, self._expected, self._inherited = settings, expected, inherited
         self._flights_dir, self._power, self._autopilot_utc_s = flights_dir, power, utc_s
         self._lasting: dict[type, Event] = {}
@@ -96,6 +98,7 @@ class Flights:
         vehicle = self.controller.telemetry.vehicle
         self._power.start(self.recorder.folder / POWER_LOG_NAME, bool(vehicle and vehicle.fixed_wing))
         self.controller, self.flying = Controller(self._settings), True
+        self._record(Entry(0.0, self._known_nodes(), is_input=False))
         if self._inherited:
             self._decide(self._inherited)
         self._prime()

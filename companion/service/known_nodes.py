@@ -27,16 +27,21 @@ class KnownNodes:
         self._has_keys = keyed is not None
         self._flights_dir = flights_dir
         self._sources = dict.fromkeys(keyed or (), FROM_KEYS)
+        self._is_whole = self._has_keys
 
     def recall(self) -> None:
         """Reads the last flights' records. It blocks, so call it in a thread, and between flights."""
         if not self._has_keys:
             flights = flight_folders(self._flights_dir)[-FLIGHTS_RECALLED:]
             self._sources = dict.fromkeys(last_contacts(flights), FROM_FLIGHT)
+            self._is_whole = True
 
     def note(self) -> Note:
-        """For the start of a flight's record, where the report finds it."""
-        return Note(KNOWN_NODES_NOTE, {"nodes": self._sources})
+        """For the start of a flight's record, where the report finds it.
+
+        Before the first `recall` it lists nothing, and the report then reads the earlier flights itself.
+        """
+        return Note(KNOWN_NODES_NOTE, {"nodes": self._sources if self._is_whole else None})
 
     def counted_in(self, status: dict[str, Any], tracked: Container[str]) -> dict[str, Any]:
         """The status document with the nodes that are not among the controller's `tracked` ids."""

@@ -34,6 +34,7 @@ from companion.service.config import Config
 from companion.service.diagnostics import SurveyServer
 from companion.service.flights import Flights
 from companion.service.housekeeping import tidy
+from companion.service.known_nodes import KnownNodes
 from companion.service.override_file import MemoryFile, lease_for, read_memory
 from companion.service.release import release
 from companion.service.setup import claim_state_dir, collect_settings, expected_nodes
@@ -73,8 +74,15 @@ class Service:
         self._power = power_logger or PowerLogger(config.file.power)
         self._memory = MemoryFile(config.memory_path)
         inherited = read_memory(config.memory_path)
+        self._known = KnownNodes(collect.keys, config.flights_dir)
         self.flights = Flights(
-            settings, expected, inherited, config.flights_dir, self._power, lambda: self.link.utc_s
+            settings,
+            expected,
+            inherited,
+            config.flights_dir,
+            self._power,
+            lambda: self.link.utc_s,
+            self._known.note,
         )
         self._commander = Commander(self.link, self._handle, self._memory)
         self._notifier = Notifier()
@@ -208,9 +216,8 @@ class Service:
             | (self._radio.counters if self._radio else {})
             | {f"mavlink_{name}": count for name, count in vars(self.link.counters).items() if count},
         }
-        self.status_json = msgspec.json.encode(
-            snapshot(self.config.file.name, controller, links, self._power.power_w)
-        )
+        status = snapshot(self.config.file.name, controller, links, self._power.power_w)
+        self.status_json = msgspec.json.encode(self._known.counted_in(status, controller.planner.nodes.nodes))
         collector.publish_status(for_broker(self.status_json))
         self._notifier.status(controller.link.reason or controller.reason or "in control")
 
@@ -225,6 +232,7 @@ class Service:
             await asyncio.sleep(5.0)
             if not self.flights.flying and tidied is not self.flights.recorder:
                 tidied = self.flights.recorder
+                await asyncio.to_thread(self._known.recall)
                 await asyncio.to_thread(tidy, self.config)
 
     async def _hand_back(self) -> None:

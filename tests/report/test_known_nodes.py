@@ -1,7 +1,10 @@
 """No node goes missing quietly, and each link is measured from the record."""
 
 import math
+import subprocess
+import sys
 
+import numpy as np
 import pytest
 
 from companion.collect.keys import add_keys
@@ -77,3 +80,17 @@ def test_a_link_is_measured_at_its_rate_and_its_distances(tmp_path):
     assert rates == pytest.approx([RATE] * 8, rel=0.01)
     middles_m = (-34, -24, -14, -4, 6, 16, 26, 35.5)
     assert distances_m == pytest.approx([math.hypot(at_m, HEIGHT_M) for at_m in middles_m], abs=1.5)
+
+
+def test_the_services_own_record_names_a_silent_node_and_measures_a_falling_rate(tmp_path, write, examples):
+    table = [[30, 40_000], [90, 0]]
+    heard = {"id": "a", "lat": 47.001, "lon": 8, "bytes": 250_000, "rate_by_distance": table}
+    silent = {"id": "silent", "lat": 47.1, "lon": 8, "radius_m": 50, "transfer_s": 1}
+    route = {"positions": [[47, 8], [47.002, 8]]}
+    job = {"version": 1, "aircraft": str(examples / "quad.json"), "route": route, "nodes": [heard, silent]}
+    subprocess.run([sys.executable, "-m", "sitl", "fly", write("s.json", job), "--out", tmp_path / "out"])
+    (tmp_path / "out" / "result.json").unlink()  # which leaves what a real flight leaves
+    review = review_flight(tmp_path / "out")
+    assert (headline(review), review.document()["never_heard"]) == ("1 of 2 nodes served", ["silent"])
+    distances_m, rates = np.array(review.links[0].points).T
+    assert np.median(rates / np.interp(distances_m, *np.array(table).T)) == pytest.approx(1, abs=0.2)

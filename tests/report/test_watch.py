@@ -45,8 +45,8 @@ def test_the_page_names_keyed_nodes_never_heard_and_shows_the_watchdog(controlle
     assert "not heard silent<b>" in browser.text("#nodes")
 
 
-def test_the_manual_names_every_field(controller):
-    status = json.loads(status_of(controller))
+def test_the_manual_names_every_field(controller, tmp_path):
+    status = KnownNodes([], tmp_path).counted_in(json.loads(status_of(controller)), ())
     manual = (Path(__file__).parents[2] / "docs" / "watch-and-review.md").read_text()
     parts = [
         status,
