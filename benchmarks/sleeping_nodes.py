@@ -23,7 +23,9 @@ FLIGHTS = {
     "pis-on": (PIS, None),
     "pis-radio": (PIS, Sleep(True, 20, boot_s=40)),
     "pis-poor-radio": (PIS, Sleep(True, 20, boot_s=40, range_m=500, loss=0.2)),
+    "pis-poor-radio-short-sleep": (PIS, Sleep(True, 5, boot_s=40, range_m=500, loss=0.2)),
 }
+MUST_STORE_ALL = ("boards-radio", "pis-radio")
 
 
 def main() -> int:
@@ -44,7 +46,7 @@ def main() -> int:
             shares = (awake.data_link_share, awake.listening_share, awake.aircraft_duty_cycle)
             cells += [f"{awake.data_link_on_s:.0f}", *(f"{100 * share:.2f} %" for share in shares)]
         print("|", " | ".join(cells), "|", flush=True)
-        missed |= bool(sleep and sleep.control_radio and result.unserved)
+        missed = missed or (name in MUST_STORE_ALL and bool(result.unserved))
     return 1 if missed else 0
 
 

@@ -9,6 +9,7 @@ from companion.doctor.account import Account
 from companion.doctor.broker import check_broker
 from companion.doctor.disk import check_disk, check_store
 from companion.doctor.finding import Check, Finding, Verdict
+from companion.doctor.network import check_network
 from companion.doctor.port import check_port
 from companion.doctor.sensor import check_sensor
 from companion.doctor.service import consult_service, survey_directly
@@ -53,6 +54,7 @@ async def examine(
         *port,
         *_check_autopilot(config, settings, survey if linked else None, aircraft, expected, root),
         await broker,
+        *check_network(config, account, root),
         _guarded("keys", lambda: files.check_keys(config, expected)),
         *nodes,
         *([await files.check_handler(config, handler)] if handler else []),

@@ -1,5 +1,6 @@
 """The checks of a Pi that is a ground node."""
 
+import os
 import re
 import shutil
 from pathlib import Path
@@ -30,7 +31,7 @@ def examine_node(path: Path, root: Path = Path("/")) -> list[Finding]:
         _check_unit("service", "uav-companion-node.service", root),
         _check_wifi(settings, root),
     ]
-    if (root / PROFILE_PATH).parent.exists() and findings[-1].cure != _INSTALL:
+    if os.path.exists(root / PROFILE_PATH):
         findings.append(_check_unit("scanning", "uav-companion-scan.service", root))
     if settings.radio:
         port = Path(settings.radio["port"])

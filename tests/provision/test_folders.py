@@ -154,6 +154,8 @@ def test_a_settings_file_stands_in_for_the_nodes_options_and_never_beside_them(
     provision(aircraft(), "--kind", "pi")
     path = tmp_path / "out/well%2F3/node.json"
     assert run("node", "--settings", path, "--check") == (0, {"id": "well/3"})
+    code, result = run("doctor", "--config", path)
+    assert (code, [check["name"] for check in result["checks"][:3]]) == (3, ["settings", "folder", "service"])
     assert "lat is given beside --settings" in run("node", "--settings", path, "--lat", 1)[1]
     path.write_text(json.dumps(node_json(path.parent) | {"folder": ".."}))
     assert "would be sent" in run("node", "--settings", path)[1]

@@ -223,7 +223,7 @@ def installed_broker(root):
 def plain_root(root):
     """Mosquitto's config cannot name a folder with a space."""
     root = root.rename(root.with_name("root"))
-    install(root)
+    install(root, "--access-point", "--country", "DE")
     return root
 
 
@@ -296,6 +296,7 @@ async def test_the_units_commands_run_on_the_installed_config_and_notify(plain_r
                 assert (await anext(viewer.messages)).payload.startswith(b"{")
                 found = {f.name: f.status for f in await examine(read_config(root / CONFIG), 30, root)}
                 assert [found[name] for name in ("service", "heartbeat", "broker")] == ["ok"] * 3
+                assert found["access point"] == "fail"  # this root has no Wi-Fi interface
         finally:
             service.send_signal(signal.SIGTERM)
             await service.wait()

@@ -12,25 +12,33 @@ from pathlib import Path
 from companion.cli.common.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json, printable
 from companion.doctor.examine import examine
 from companion.doctor.finding import Finding, Verdict
+from companion.doctor.node import examine_node
 from companion.errors import InputError
 from companion.service.config import INSTALLED_CONFIG, read_config
 from companion.service.diagnostics import MAX_TIMEOUT_S
+from companion.wake.node_file import INSTALLED_NODE_FILE
 
 EXAMPLE = "sudo companion doctor"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--config", type=Path, default=INSTALLED_CONFIG, metavar="FILE", help="default: %(default)s")
+    about = "default: %(default)s; on a Pi that is a node, its node.json"
+    add("--config", type=Path, default=INSTALLED_CONFIG, metavar="FILE", help=about)
     add("--timeout", type=float, default=10.0, metavar="SECONDS", help="for the autopilot (default: 10)")
 
 
 def run(args: argparse.Namespace) -> int:
     if not 0 < args.timeout <= MAX_TIMEOUT_S:
         raise InputError(f"--timeout is {args.timeout:g}; give seconds above 0, up to {MAX_TIMEOUT_S:g}")
-    _require_readable(args.config)
+    is_node = args.config == INSTALLED_CONFIG and os.path.exists(INSTALLED_NODE_FILE)
+    path = INSTALLED_NODE_FILE if is_node else args.config
+    _require_readable(path)
     logging.getLogger("hw").setLevel(logging.CRITICAL)  # the findings say it better
-    findings = asyncio.run(examine(read_config(args.config), args.timeout))
+    if path.name == INSTALLED_NODE_FILE.name:
+        findings = examine_node(path)
+    else:
+        findings = asyncio.run(examine(read_config(path), args.timeout))
     sound = all(finding.status is not Verdict.FAIL for finding in findings)
     if args.json:
         print_json({"ok": sound, "checks": [asdict(finding) for finding in findings]})
