@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 from companion.model.power import PolynomialPower
 from companion.power.campaign import Battery, Design, plan_sorties, sortie_mission
 from companion.power.fit import fit_legs
-from companion.power.legs import steady_legs
+from companion.power.legs import motion_of, steady_legs
 from companion.power.logs.track import ReadOptions, Recorder, Records, battery_power
 from sitl.autopilot.copter import Copter
 from sitl.interface import DEFAULT_HOME, AircraftSetup, Wind
@@ -47,7 +47,7 @@ def legs_of(tables, drift, seed):
         power = battery_power(1, columns.pop("voltage_v"), columns.pop("current_a") * (1 + wander))
         recorder = Recorder(f"sortie {number}", ReadOptions())
         recorder.add([Records(np.arange(len(table)), columns.pop("time_s"), columns | power)])
-        legs += steady_legs(recorder.track(), fixed_wing=False)
+        legs += steady_legs(motion_of(recorder.track(), fixed_wing=False))
     return legs
 
 

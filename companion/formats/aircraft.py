@@ -86,6 +86,7 @@ class AircraftSection(Section, frozen=True):
     air_density_kgpm3: Annotated[float, Meta(ge=0.3, le=1.7)] | None = None
     climb_j_per_m: NotNegative | None = None
     descent_j_per_m: Finite | None = None
+    speed_change_j_per_mps: NotNegative | None = None
     hover_w: Positive | None = None
     battery_cells: Annotated[int, Meta(ge=1, le=200)] | None = None
     battery_mah: Positive | None = None

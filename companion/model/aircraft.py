@@ -34,6 +34,7 @@ class Aircraft:
     air_density_kgpm3: float | None = None  # the air that the curve holds for
     climb_j_per_m: float | None = None  # what a metre of climb takes beyond level flight
     descent_j_per_m: float | None = None  # what a metre of descent gives back
+    speed_change_j_per_mps: float | None = None  # what a copter takes for each m/s gained or shed
     hover_w: float | None = None  # a QuadPlane's power on its rotors
     battery_cells: int | None = None  # in series
     battery_mah: float | None = None

@@ -12,9 +12,9 @@ from companion.errors import InputError
 from companion.model.aircraft import Aircraft
 
 SEA_LEVEL_DENSITY_KGPM3 = 1.225
-# For an aircraft of unknown mass. Small multirotors hover on 100 to 200 W a kilogram, and the Matrice 100 on
-# 130; small electric planes stay up on about 40.
-_HOVER_W_PER_KG = 140.0
+# For an aircraft of unknown mass. Small multirotors hover on 100 to 200 W a kilogram, the Matrice 100 on
+# about 130; small electric planes stay up on about 40.
+_HOVER_W_PER_KG = 130.0
 _WING_W_PER_KG = 40.0
 # How far a change of power may be off, as a share of that change.
 _SCALING_ERROR = 0.25
@@ -81,5 +81,7 @@ def loaded(
         air_density_kgpm3=density_kgpm3 or aircraft.air_density_kgpm3,
         climb_j_per_m=aircraft.climb_j_per_m and aircraft.climb_j_per_m * weight_ratio,
         descent_j_per_m=aircraft.descent_j_per_m and aircraft.descent_j_per_m * weight_ratio,
+        speed_change_j_per_mps=aircraft.speed_change_j_per_mps
+        and aircraft.speed_change_j_per_mps * weight_ratio,
         hover_w=aircraft.hover_w and aircraft.hover_w * power_ratio,
     )

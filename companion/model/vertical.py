@@ -19,8 +19,8 @@ _ROTOR_SHARE = 0.5
 _GLIDE_SHARE = 0.5  # of a climb's cost that a wing gets back, since its motor cannot run below idle
 _QUADPLANE_HOVER_W_PER_KG = 180.0  # where `hover_w` is not known; lift rotors are small
 # Measured on ArduPilot 4.6.2's simulator, by benchmarks/prediction.py.
-_LIFT_OFF_S = 2.4  # from the motors' start to leaving the ground, and settling at the top
-_TOUCHDOWN_S = 3.0  # settling above the spot, and detecting the ground
+LIFT_OFF_S = 2.4  # from the motors' start to leaving the ground, and settling at the top
+TOUCHDOWN_S = 3.0  # settling above the spot, and detecting the ground
 _GROUND_ROLL_S = 3.0  # what a wing's start from rest loses against flying
 _WING_APPROACH_MPS = 2.0  # the sink rate on an approach of about 6°
 _TO_WING_S = 6.0  # a QuadPlane's rotors run for this long after the top of its climb
@@ -99,11 +99,11 @@ def take_off(aircraft: Aircraft, height_m: float, wind: Wind, on_rotors: bool) -
     autopilot = aircraft.autopilot
     height_m = max(height_m, 0.0)
     if on_rotors:
-        duration_s = _LIFT_OFF_S + height_m / autopilot.climb_mps
+        duration_s = LIFT_OFF_S + height_m / autopilot.climb_mps
         duration_s += autopilot.climb_mps / autopilot.vertical_accel_mps2 / 2
     else:
         duration_s = _GROUND_ROLL_S
-    return _with_height(aircraft, duration_s, _level_w(aircraft, wind, on_rotors), height_m)
+    return _vertical_cost(aircraft, duration_s, height_m, wind, on_rotors)
 
 
 def landing(aircraft: Aircraft, height_m: float, wind: Wind, on_rotors: bool) -> Cost:
@@ -113,10 +113,10 @@ def landing(aircraft: Aircraft, height_m: float, wind: Wind, on_rotors: bool) ->
     if on_rotors:
         slow_m = min(height_m, autopilot.landing_height_m)
         duration_s = (height_m - slow_m) / autopilot.descent_mps + slow_m / autopilot.landing_mps
-        duration_s += _TOUCHDOWN_S
+        duration_s += TOUCHDOWN_S
     else:
         duration_s = height_m / _WING_APPROACH_MPS
-    return _with_height(aircraft, duration_s, _level_w(aircraft, wind, on_rotors), -height_m)
+    return _vertical_cost(aircraft, duration_s, -height_m, wind, on_rotors)
 
 
 def transition(aircraft: Aircraft, wind: Wind, to_wing: bool, to_rotors: bool) -> Cost:
@@ -165,6 +165,12 @@ def home_and_down(
 
 def _level_w(aircraft: Aircraft, wind: Wind, on_rotors: bool) -> float:
     return hover_w(aircraft, wind) if on_rotors else aircraft.power.watts(own_speed_mps(aircraft))
+
+
+def _vertical_cost(aircraft: Aircraft, duration_s: float, rise_m: float, wind: Wind, on_rotors: bool) -> Cost:
+    """A QuadPlane's `hover_w` is a mean over its climbs and descents, so their work is in it."""
+    rise_m = 0.0 if on_rotors and aircraft.fixed_wing else rise_m
+    return _with_height(aircraft, duration_s, _level_w(aircraft, wind, on_rotors), rise_m)
 
 
 def _with_height(aircraft: Aircraft, duration_s: float, level_w: float, rise_m: float) -> Cost:

@@ -15,6 +15,8 @@ _RESAMPLES = 500
 
 
 class Verdict(StrEnum):
+    """Whether the data shows where an optimum lies."""
+
     DETERMINED = "determined"
     AT_EDGE = "at the edge of the data"
     UNDETERMINED = "not determined"
@@ -22,6 +24,8 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Optimum:
+    """The speed at which a cost is least."""
+
     speed_mps: float
     interval_mps: tuple[float, float]  # 95 %, and never beyond the data
     verdict: Verdict
@@ -30,13 +34,14 @@ class Optimum:
 def resamples(problem: Problem, solution: Solution, spare: int) -> list[Floats]:
     """Rubin's bootstrap over legs and, since a whole flight can be off, over flights if there are several."""
     random = np.random.default_rng(0)
-    count, flights = len(problem.power_w), len(problem.flights)
+    count = len(problem.power_w)
+    flights = len(problem.flights)
     counts = random.exponential(size=(_RESAMPLES, count))
-    found = [resample(problem, solution, counts, _inflation(spare))]
+    found = [resample(problem, solution, counts, _inflation(spare), whole_flights=False)]
     if flights >= 3:
         for flight in problem.flights:
             counts[:, flight.legs] = random.exponential(size=(_RESAMPLES, 1))
-        found.append(resample(problem, solution, counts, _inflation(flights - 1)))
+        found.append(resample(problem, solution, counts, _inflation(flights - 1), whole_flights=True))
     return found
 
 
@@ -63,7 +68,8 @@ def find_optimum(grid_mps: Floats, cost: Floats, samples: Sequence[Floats], tole
     """A dip that is shallower than `tolerance`, as a share of the cost, may be no dip at all."""
     speed_mps = float(_lowest(grid_mps, cost[None])[0])
     low, high = widest([_lowest(grid_mps, each) for each in samples])
-    low_mps, high_mps = min(float(low), speed_mps), max(float(high), speed_mps)
+    low_mps = min(float(low), speed_mps)
+    high_mps = max(float(high), speed_mps)
     as_good = cost - cost.min() <= tolerance * abs(cost.min())
     low_mps = grid_mps[0] if as_good[0] else low_mps
     high_mps = grid_mps[-1] if as_good[-1] else high_mps
@@ -82,10 +88,11 @@ def find_optimum(grid_mps: Floats, cost: Floats, samples: Sequence[Floats], tole
 
 def _lowest(grid_mps: Floats, costs: Floats) -> Floats:
     """Where each row is least, refined by a parabola through three grid points."""
-    least, rows = costs.argmin(axis=1), np.arange(len(costs))
+    least = costs.argmin(axis=1)
+    rows = np.arange(len(costs))
     middle = np.clip(least, 1, len(grid_mps) - 2)
     left, centre, right = (costs[rows, middle + shift] for shift in (-1, 0, 1))
-    shift = (least == middle) * (left - right) / 2 / np.maximum(left - 2 * centre + right, 1e-300)
+    shift = np.where(least == middle, left - right, 0.0) / 2 / np.maximum(left - 2 * centre + right, 1e-300)
     found: Floats = grid_mps[least] + shift * (grid_mps[1] - grid_mps[0])
     return found
 

@@ -1,6 +1,6 @@
 """Cuts a log into legs: stretches of steady, level flight, each one observation for the fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ MIN_LOG_S = 10.0
 BRIEF_S = 2.0  # a shorter leg may be only a turning point between two manoeuvres
 HOVER_MPS = 2.0
 _TAXI_MPS = 5.0
+_ROTOR_POWER_RATIO = 1.8  # a wing takes this much more than its least power only far below its stall
 _ABSURD_MPS = 150.0
 _GROUND_M = 1.5
 _DRIFT_MPS = 1.5  # within one leg
@@ -26,6 +27,8 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Leg:
+    """A stretch of steady, level flight."""
+
     flight: tuple[str, int]  # the log, and which start of its clock
     duration_s: float
     power_w: float
@@ -39,12 +42,27 @@ class Leg:
         return self.airspeed_mps or self.speed_mps
 
 
-def steady_legs(track: Track, fixed_wing: bool | None) -> list[Leg]:
-    """Raises InputError, with the reason, for a log that has none."""
-    power_w = track["power_w"]
+@dataclass(frozen=True)
+class Motion:
+    """A log's speeds, step by step, and when it is in the air."""
+
+    track: Track
+    ground_mps: Floats  # north and east, or one column where the log has no direction
+    airspeed_mps: Floats | None  # measured
+    accel_mps2: Floats  # horizontal
+    climb_mps: Floats | None
+    airborne: Mask
+
+    @property
+    def speed_mps(self) -> Floats:
+        """The airspeed if it was measured, else the ground speed."""
+        return np.linalg.norm(self.ground_mps, axis=1) if self.airspeed_mps is None else self.airspeed_mps
+
+
+def motion_of(track: Track, fixed_wing: bool | None) -> Motion:
+    """Raises InputError, with the reason, for a log that holds no usable flight."""
     ground = np.column_stack([track["north_mps"], track["east_mps"]])
-    directed = bool(np.isfinite(ground).all(axis=1).any())
-    if not directed:
+    if not np.isfinite(ground).all(axis=1).any():
         ground = np.abs(track["speed_mps"])[:, None]
     # A multirotor's autopilot passes its ground speed off as airspeed.
     measured = fixed_wing is not False and bool((track["airspeed_mps"] > HOVER_MPS).any())
@@ -54,7 +72,34 @@ def steady_legs(track: Track, fixed_wing: bool | None) -> list[Leg]:
     airborne = _airborne(track, speed_mps, bool(fixed_wing))
     _refuse_unusable(track, speed_mps, airborne)
     accel_mps2 = np.linalg.norm(_rate(track.steps, ground), axis=1)
-    steady = airborne & (accel_mps2 < MAX_ACCEL_MPS2) & _level(track) & ~(track["doubt"] > 0)
+    return Motion(track, ground, speed_mps if measured else None, accel_mps2, _climb_mps(track), airborne)
+
+
+def on_the_wing(legs: Sequence[Leg]) -> list[Leg]:
+    """Without a QuadPlane's legs on its rotors: those slower than its leg of least power, and far dearer."""
+    sound = [leg for leg in legs if leg.duration_s >= BRIEF_S] or legs
+    if not sound:
+        return []
+    least = sorted(sound, key=lambda leg: leg.power_w)[len(sound) // 5]  # not the very least, which may glide
+    return [
+        leg
+        for leg in legs
+        if leg.flown_mps >= least.flown_mps - _DRIFT_MPS or leg.power_w < _ROTOR_POWER_RATIO * least.power_w
+    ]
+
+
+def steady_legs(motion: Motion) -> list[Leg]:
+    """Raises InputError, with the reason, for a log that has none."""
+    track = motion.track
+    power_w = track["power_w"]
+    ground = motion.ground_mps
+    speed_mps = motion.speed_mps
+    accel_mps2 = motion.accel_mps2
+    directed = ground.shape[1] == 2
+    measured = motion.airspeed_mps is not None
+    steady = motion.airborne & (accel_mps2 < MAX_ACCEL_MPS2) & ~(track["doubt"] > 0)
+    if motion.climb_mps is not None:  # else it is taken to be level
+        steady &= np.abs(motion.climb_mps) < MAX_CLIMB_MPS
     legs = []
     for run in _runs(
         track.steps, steady, np.column_stack([ground, speed_mps if measured else 0 * speed_mps])
@@ -107,7 +152,8 @@ def _refuse_unusable(track: Track, speed_mps: Floats, airborne: Mask) -> None:
 
 
 def _airborne(track: Track, speed_mps: Floats, fixed_wing: bool) -> Mask:
-    power_w, low = track["power_w"], np.abs(track["height_m"]) < _GROUND_M
+    power_w = track["power_w"]
+    low = np.abs(track["height_m"]) < _GROUND_M
     flying: Mask = np.isfinite(power_w) & (speed_mps < _ABSURD_MPS)
     flying &= (speed_mps > _TAXI_MPS) & ~low if fixed_wing else (speed_mps > HOVER_MPS) | ~low
     moving = flying & (speed_mps > HOVER_MPS)
@@ -118,13 +164,12 @@ def _airborne(track: Track, speed_mps: Floats, fixed_wing: bool) -> Mask:
     return flying & (power_w > max(0.1, (0.05 if fixed_wing else 0.25) * usual_w))
 
 
-def _level(track: Track) -> Mask:
-    """Taken for granted where the log has neither climb nor height."""
+def _climb_mps(track: Track) -> Floats | None:
     if "climb_mps" in track.columns:
-        return np.abs(_smoothed(track["climb_mps"])) < MAX_CLIMB_MPS
+        return _smoothed(track["climb_mps"])
     if "height_m" in track.columns:
-        return np.abs(_rate(track.steps, track["height_m"][:, None])[:, 0]) < MAX_CLIMB_MPS
-    return np.ones(len(track.steps), bool)
+        return _rate(track.steps, track["height_m"][:, None])[:, 0]
+    return None
 
 
 def _smoothed(values: Floats) -> Floats:
@@ -144,7 +189,8 @@ def _rate(steps: Integers, values: Floats) -> Floats:
 
 def _runs(steps: Integers, steady: Mask, motion: Floats) -> Iterator[Integers]:
     """Unbroken steady stretches, cut again wherever the velocity has drifted."""
-    indices, smooth = np.flatnonzero(steady), _smoothed(motion)
+    indices = np.flatnonzero(steady)
+    smooth = _smoothed(motion)
     for run in np.split(indices, np.flatnonzero(np.diff(steps[indices]) > 1) + 1):
         while len(run):
             ahead = run[: int(600 / STEP_S)]

@@ -9,6 +9,8 @@ from companion.model.power import FixedWingPower, Floats, PolynomialPower, Power
 
 
 class Shape(Protocol):
+    """A family of curves that is linear in its parameters."""
+
     @property
     def bounded(self) -> tuple[int, ...]:
         """The parameters that may not be negative."""
@@ -50,7 +52,26 @@ class ConvexPolynomial:
         )
 
 
+@dataclass(frozen=True)
+class SteepPolynomial:
+    """a + b·v + c·v² + d·vⁿ with c, d ≥ 0: convex everywhere, and able to lie flat and then rise sharply."""
+
+    high_mps: float
+    exponent: int
+    bounded = (2, 3)
+
+    def basis(self, airspeed_mps: Floats) -> Floats:
+        return np.vander(airspeed_mps / self.high_mps, self.exponent + 1, increasing=True)[:, [0, 1, 2, -1]]
+
+    def curve(self, parameters: Floats) -> PowerCurve:
+        coefficients = np.zeros(self.exponent + 1)
+        coefficients[[0, 1, 2, self.exponent]] = parameters
+        return PolynomialPower(tuple((coefficients / self.high_mps ** np.arange(self.exponent + 1)).tolist()))
+
+
 class FixedWing:
+    """c1·v³ + c2/v."""
+
     bounded = (0, 1)
 
     def basis(self, airspeed_mps: Floats) -> Floats:

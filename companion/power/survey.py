@@ -8,18 +8,21 @@ import numpy as np
 
 from companion.errors import InputError
 from companion.model.power import Floats
-from companion.power.legs import Leg, steady_legs
+from companion.power.legs import Leg, Motion, motion_of, on_the_wing, steady_legs
 from companion.power.logs.read import read_log
 from companion.power.logs.track import ReadOptions
 
 
 @dataclass
 class Survey:
+    """What a set of logs holds."""
+
     legs: list[Leg] = field(default_factory=list)
     fixed_wing: bool = False
     used: list[Path] = field(default_factory=list)
     skipped: dict[Path, str] = field(default_factory=dict)  # with the reason
     warnings: list[str] = field(default_factory=list)
+    motions: list[Motion] = field(default_factory=list)  # of each log that was used
 
 
 def survey_logs(
@@ -33,7 +36,8 @@ def survey_logs(
         try:
             track = read_log(path, options or ReadOptions())
             kind = fixed_wing or track.fixed_wing
-            legs = steady_legs(track, kind)
+            motion = motion_of(track, kind)
+            legs = steady_legs(motion)
         except InputError as error:
             survey.skipped[path] = str(error)
             continue
@@ -44,12 +48,20 @@ def survey_logs(
         powers_w[path] = track["power_w"]
         survey.legs += legs
         survey.used.append(path)
+        survey.motions.append(motion)
         survey.warnings += [f"{path}: {warning}" for warning in track.warnings]
     if True in kinds and False in kinds:
         raise InputError(
             f"{kinds[True]} is from a fixed wing and {kinds[False]} is not; fit one aircraft at a time"
         )
     survey.fixed_wing = True in kinds
+    if survey.fixed_wing:
+        wing_legs = on_the_wing(survey.legs)
+        if rotors_s := sum(leg.duration_s for leg in survey.legs) - sum(leg.duration_s for leg in wing_legs):
+            survey.warnings.append(
+                f"{rotors_s:.0f} s of slow flight at high power are taken to be on rotors, and left out"
+            )
+        survey.legs = wing_legs
     return survey
 
 

@@ -15,6 +15,8 @@ from companion.model.aircraft import Aircraft
 from companion.model.battery import Chemistry, capacity_wh
 from companion.model.plausible import source_caveat, unit_warnings
 from companion.power.estimate import estimate_aircraft
+from companion.power.logs.read import read_log
+from companion.power.logs.track import ReadOptions
 from companion.schedule import check_aircraft
 
 EXAMPLE = "companion aircraft --mass-kg 2.4 --cells 6 --mah 10000 --hover-a 18 --out aircraft.json"
@@ -114,6 +116,10 @@ def _parameters(source: str, baud: int) -> dict[str, float]:
         from companion.power.live_parameters import read_live_parameters  # pymavlink is slow to import
 
         return read_live_parameters(source, baud)
+    if path.suffix.lower() in _LOGS:
+        if parameters := read_log(path, ReadOptions()).parameters:
+            return parameters
+        raise InputError(f"{path}: the log holds no parameters; give a .bin, or a .param file")
     return read_parameters(path)
 
 

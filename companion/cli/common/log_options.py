@@ -26,7 +26,8 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read_logs(paths: Sequence[Path], args: argparse.Namespace, fixed_wing: bool) -> Survey:
-    columns, batteries = dict(map(_column, args.column)), _batteries(args.battery)
+    columns = dict(map(_column, args.column))
+    batteries = _batteries(args.battery)
     logs = find_logs(paths)
     size = sum(log.stat().st_size for log in logs)
     title = f"reading {len(logs)} logs"

@@ -10,6 +10,7 @@ from companion.field.prediction.items import ItemState
 from companion.field.prediction.scurve import Blend, Hop, blends, heading, passage
 from companion.field.prediction.trace import Trace
 from companion.model.aircraft import Aircraft, Wind
+from companion.model.autopilot import Autopilot
 from companion.model.mission import LANDINGS, TAKEOFFS
 from companion.model.route import Leg
 from companion.model.vertical import landing, return_height_m, take_off
@@ -50,6 +51,11 @@ def lag_s(blend: Blend) -> float:
     return _LAG_S_PER_MPS * max(
         blend.curve.first_mps - _LAG_FROM_MPS, blend.curve.last_mps - _LAG_FROM_MPS, 0.0
     )
+
+
+def hops_s(hops: Sequence[Hop], pilot: Autopilot) -> float:
+    """The time for straight legs, from rest to rest."""
+    return sum(passage(blend).t_s[-1] + lag_s(blend) for blend in blends(hops, pilot))
 
 
 def _flies_on(leg: Leg, following: Leg) -> bool:

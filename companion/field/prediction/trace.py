@@ -58,7 +58,7 @@ class Trace:
 def energy_j(
     trace: Trace, route: Route, aircraft: Aircraft, wind: Wind, true_airspeed_ratio: float
 ) -> Floats:
-    """Of each cell: the curve's power at its airspeed, and the work of its climb or descent."""
+    """Of each cell: the curve's power at its airspeed, and the work of its climb and change of speed."""
     ground_mps = trace.advance_m / np.maximum(trace.duration_s, 1e-9)
     air_mps = ground_mps
     if wind.speed_mps:
@@ -71,5 +71,9 @@ def energy_j(
         air_mps = np.maximum(air_mps, max(aircraft.min_speed_mps, 1.0))
     level_j = trace.duration_s * aircraft.power.watts(air_mps)
     height_j = trace.rise_m * np.where(trace.rise_m > 0, climb_j_per_m(aircraft), descent_j_per_m(aircraft))
-    total_j: Floats = np.maximum(level_j + height_j, _IDLE_SHARE * level_j)
+    change_j = np.zeros(len(level_j))
+    if aircraft.speed_change_j_per_mps and not aircraft.fixed_wing:
+        timed = trace.duration_s > 1e-6  # a cell of no time has no speed to speak of
+        change_j[timed] = aircraft.speed_change_j_per_mps * np.abs(np.diff(ground_mps[timed], prepend=0.0))
+    total_j: Floats = np.maximum(level_j + height_j + change_j, _IDLE_SHARE * level_j)
     return total_j

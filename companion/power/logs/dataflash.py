@@ -1,6 +1,7 @@
 """ArduPilot's onboard logs, binary (.bin) and text (.log), from 3.x on."""
 
 import codecs
+import contextlib
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -14,12 +15,15 @@ from companion.power.logs.frames import BLOCK_BYTES, Block, Damage, blocks, link
 from companion.power.logs.track import Integers, Numbers, ReadOptions, Recorder, Records, Track, battery_power
 
 MAGIC = b"\xa3\x95"
-_FMT_ID, _FMT_BYTES = 128, 89
+_FMT_ID = 128
+_FMT_BYTES = 89
 _BATTERIES = {"BAT": 1, "BAT2": 2, "CURR": 1, "CUR2": 2}
 _FILTERS = ("XKF1", "NKF1", "EKF1")
-_ORIGINS = ("XKF1", "NKF1", "BARO", "GPS", "EKF1", "ARSP", "CTUN", "NTUN")  # the first EKF may not be in use
+_SPARE_PITOT = "ARSP-"  # a healthy airspeed sensor that the autopilot was told not to use
+# The best first. The first EKF may not be in use.
+_ORIGINS = ("XKF1", "NKF1", "BARO", "GPS", "EKF1", "ARSP", _SPARE_PITOT, "CTUN", "NTUN")
 _AIRSPEEDS = {"ARSP": "Airspeed", "CTUN": "As", "NTUN": "Arspd"}
-_WANTED = {*_BATTERIES, *_ORIGINS}
+_WANTED = {*_BATTERIES, *_ORIGINS} - {_SPARE_PITOT}
 _TYPES = {
     "b": "i1", "B": "u1", "M": "u1", "h": "i2", "H": "u2", "c": "i2", "C": "u2",
     "i": "i4", "I": "u4", "e": "i4", "E": "u4", "L": "i4", "q": "i8", "Q": "u8",
@@ -27,7 +31,7 @@ _TYPES = {
 }  # fmt: skip
 _HUNDREDTHS = "cCeE"
 _FIRMWARE = re.compile(r"(?:Ardu|APM:)(Plane|Copter)")
-_TEXT_RECORD = re.compile(rf"\n(FMT|MSG|{'|'.join(sorted(_WANTED))}), ?(.*)")
+_TEXT_RECORD = re.compile(rf"\n(FMT|MSG|PARM|{'|'.join(sorted(_WANTED))}), ?(.*)")
 
 
 class _Format(NamedTuple):
@@ -45,7 +49,8 @@ class _Format(NamedTuple):
 
 
 def read_binary(path: Path, options: ReadOptions) -> Track:
-    recorder, damage = Recorder(str(path), options), Damage()
+    recorder = Recorder(str(path), options)
+    damage = Damage()
     formats: dict[int, _Format] = {}
     lengths = np.zeros(256, np.int64)
     lengths[_FMT_ID] = _FMT_BYTES
@@ -55,10 +60,12 @@ def read_binary(path: Path, options: ReadOptions) -> Track:
         ids = block.data[starts + 2]
         for row in block.rows(starts[ids == _FMT_ID] + 3, _FMT_BYTES - 3):
             if (form := _binary_format(row.tobytes())) and not lengths[row[0]]:
-                formats[int(row[0])], lengths[row[0]] = form, row[1]
+                formats[int(row[0])] = form
+                lengths[row[0]] = row[1]
         ends = starts + lengths[ids]
         real = linked(block, starts, ends) & block.owns(starts) & (ends > starts)
-        starts, ids = starts[real], ids[real]
+        starts = starts[real]
+        ids = ids[real]
         damage.note(block, starts, ends[real])
         batch: list[Records] = []
         for number, form in formats.items():
@@ -67,6 +74,10 @@ def read_binary(path: Path, options: ReadOptions) -> Track:
             elif form.name == "MSG":
                 text = block.rows(starts[ids == number], int(lengths[number])).tobytes().decode("latin-1")
                 _note_firmware(recorder, text)
+            elif form.name == "PARM" and {"Name", "Value"} <= form.types.keys():
+                table = block.rows(starts[ids == number] + 3, form.dtype.itemsize).view(form.dtype)[:, 0]
+                for name, value in zip(table["Name"].tolist(), table["Value"].tolist(), strict=True):
+                    _note_parameter(recorder, name, value)
         recorder.add(batch)
     recorder.warnings += damage.warnings(path.stat().st_size)
     return recorder.track(_ORIGINS)
@@ -82,6 +93,9 @@ def read_text(path: Path, options: ReadOptions) -> Track:
         for order, (name, rest) in enumerate(_TEXT_RECORD.findall(text)):
             if name == "MSG":
                 _note_firmware(recorder, rest)
+            elif name == "PARM" and name in formats:
+                named = dict(zip(formats[name].types, map(str.strip, rest.split(",")), strict=False))
+                _note_parameter(recorder, named.get("Name", ""), named.get("Value", ""))
             elif name == "FMT":
                 cells = [cell.strip() for cell in rest.split(",")]
                 if len(cells) > 4 and (form := _format(cells[2], cells[3], cells[4:])):
@@ -125,6 +139,11 @@ def _note_firmware(recorder: Recorder, text: str) -> None:
         recorder.fixed_wing = found[1] == "Plane"
 
 
+def _note_parameter(recorder: Recorder, name: str | bytes, value: str | float) -> None:
+    with contextlib.suppress(ValueError, AttributeError):  # a damaged record
+        recorder.parameters[name if isinstance(name, str) else name.decode("latin-1")] = float(value)
+
+
 def _format(name: str, kinds: str, columns: list[str]) -> _Format | None:
     if len(set(columns)) != len(kinds) or len(columns) != len(kinds) or not set(kinds) <= _TYPES.keys():
         return None
@@ -165,6 +184,14 @@ def _records(order: Numbers, form: _Format, fields: Mapping[str, Numbers]) -> It
             if (own := instance == number).any():
                 power = battery_power(_BATTERIES[form.name] + number, volts[own], amps[own])
                 yield Records(order[own], time_s[own], power)
+    elif form.name == "ARSP" and {"Airspeed", "U", "H"} <= fields.keys():
+        healthy = fields["H"] > 0
+        used = healthy & (fields["U"] > 0)
+        for origin, own in (
+            ("ARSP", used & (instance == fields.get("Pri", instance))),
+            (_SPARE_PITOT, healthy & ~used),
+        ):
+            yield Records(order[own], time_s[own], {f"airspeed_mps@{origin}": fields["Airspeed"][own]})
     elif form.name in _ORIGINS:
         own = (instance == 0) & (fields.get("Status", 3) >= 3 if form.name == "GPS" else True)
         motion = _motion(form.name, fields)
@@ -177,10 +204,12 @@ def _motion(name: str, fields: Mapping[str, Numbers]) -> dict[str, Numbers]:
     if name == "GPS" and {"Spd", "GCrs"} <= fields.keys():
         course = np.radians(fields["GCrs"])
         climb = {"climb_mps": -fields["VZ"]} if "VZ" in fields else {}
+        altitude = {"altitude_m": fields["Alt"]} if "Alt" in fields else {}
         return {
             "north_mps": fields["Spd"] * np.cos(course),
             "east_mps": fields["Spd"] * np.sin(course),
             **climb,
+            **altitude,
         }
     if name == "BARO" and "Alt" in fields:
         return {"height_m": fields["Alt"]}

@@ -16,6 +16,7 @@ from companion.formats.table import Row, Table, open_table
 from companion.power.health import ADVICE
 from companion.power.logfile import TITLE, VERSION
 from companion.power.logs.track import Numbers, ReadOptions, Recorder, Records, Track, battery_power
+from companion.power.logs.units import header_unit
 from hw.sensors.current import Flag
 
 COLUMNS = (
@@ -23,8 +24,11 @@ COLUMNS = (
     *("north_mps", "east_mps", "climb_mps", "height_m", "airspeed_mps"),
 )
 _ALIASES = {"time_s": ["time"], "voltage_v": ["battery_voltage"], "current_a": ["battery_current"]}
-_KEPT = {"speed_mps", "north_mps", "east_mps", "climb_mps", "height_m", "airspeed_mps", "doubt"}
+_KEPT = {"speed_mps", "north_mps", "east_mps", "climb_mps", "height_m", "airspeed_mps", "altitude_m", "doubt"}
 _MATRICE = (*(f"velocity_{axis}" for axis in "xyz"), *(f"orientation_{axis}" for axis in "xyzw"))
+# That data set calls the reading of its onboard anemometer the wind, though it is the airspeed.
+_MATRICE_EXTRAS = {"airspeed_mps": "wind_speed", "altitude_m": "position_z"}
+_MAX_HEADERS_SHOWN = 300
 _OURS = ("flag", "autopilot_current_a")
 _HARMLESS_FLAGS = {"", Flag.MISMATCH, Flag.BUS_ERROR, Flag.NO_CURRENT}  # the last two leave the current blank
 _BATCH_ROWS = 20_000
@@ -35,10 +39,12 @@ def read(path: Path, start: str, options: ReadOptions) -> Track:
     """`start` is the text that the file begins with."""
     recorder = Recorder(str(path), options)
     recorder.fixed_wing = _title_says_fixed_wing(path, start)
-    mapping = options.columns if recorder.fixed_wing is None else {}
+    mapping = _in_our_units(options.columns, recorder.warnings) if recorder.fixed_wing is None else {}
     # A mapped column goes by its header alone, even where the file also has one of our name.
     keys = {name: mapping[name][0] if name in mapping else name for name in COLUMNS}
-    aliases = {key: _ALIASES.get(key, []) for key in (*keys.values(), *_MATRICE, *_OURS)}
+    aliases = {
+        key: _ALIASES.get(key, []) for key in (*keys.values(), *_MATRICE, *_MATRICE_EXTRAS.values(), *_OURS)
+    }
     flags: Counter[str] = Counter()
     damage = _Damage()
     with ExitStack() as stack:
@@ -58,7 +64,26 @@ def read(path: Path, start: str, options: ReadOptions) -> Track:
             recorder.add([Records(np.arange(len(batch)), time_s, _quantities(columns, "power_w" in mapping))])
     options.progress(path.stat().st_size)
     recorder.warnings += [*damage.warnings(), *_flag_warnings(flags)]
-    return recorder.track()
+    track = recorder.track()
+    track.from_ardupilot = recorder.fixed_wing is not None
+    return track
+
+
+def _in_our_units(
+    columns: Mapping[str, tuple[str, float]], warnings: list[str]
+) -> dict[str, tuple[str, float]]:
+    """A column that is mapped without a factor gets that of the unit in its header."""
+    converted = dict(columns)
+    for name, (header, given) in columns.items():
+        unit, factor = header_unit(name, header) if given == 1 else ("", 1.0)
+        if factor is None:
+            warnings.append(
+                f"the unit of {header!r} is not known, so it is read as {name}; else give its factor"
+            )
+        elif factor != 1:
+            warnings.append(f"{header!r} is taken to be in {unit}, and converted for {name}")
+            converted[name] = (header, factor)
+    return converted
 
 
 def _title_says_fixed_wing(path: Path, start: str) -> bool | None:
@@ -76,6 +101,9 @@ def _present(table: Table, keys: Mapping[str, str]) -> dict[str, str]:
     present = {name: key for name, key in keys.items() if key in table.columns}
     if all(key in table.columns for key in _MATRICE):
         present |= {key: key for key in _MATRICE}
+        present |= {
+            name: key for name, key in _MATRICE_EXTRAS.items() if key in table.columns and name not in present
+        }
 
     def lacks(*choices: tuple[str, ...]) -> bool:
         return not any(all(name in present for name in names) for names in choices)
@@ -86,7 +114,9 @@ def _present(table: Table, keys: Mapping[str, str]) -> dict[str, str]:
         missing = "speed_mps"
     else:
         return present
-    seen = ", ".join(repr(cell[:30]) for cell in table.header[:20])
+    seen = ", ".join(repr(cell[:60]) for cell in table.header[:_MAX_HEADERS_SHOWN])
+    if len(table.header) > _MAX_HEADERS_SHOWN:
+        seen += f" and {len(table.header) - _MAX_HEADERS_SHOWN} more"
     raise InputError(f"{table.source}: no column for {missing} among {seen}; {_MAPPING_HINT}")
 
 
@@ -145,7 +175,8 @@ class _Damage:
         self._first_error = ""
 
     def skip(self, error: InputError) -> None:
-        self._bad, self._good_at_last_error = self._bad + 1, self._good
+        self._bad += 1
+        self._good_at_last_error = self._good
         self._first_error = self._first_error or str(error)
         if self._bad > 20 + self._good / 20:
             raise InputError(self._first_error) from None
@@ -184,7 +215,9 @@ def _quantities(columns: dict[str, Numbers], power_is_mapped: bool) -> dict[str,
 
 def _matrice_velocity(table: Numbers) -> dict[str, Numbers]:
     """That data set's velocities are in the body frame; its quaternion turns them to east, north and up."""
-    body, axis, scalar = table[:, :3], table[:, 3:6], table[:, 6:]
+    body = table[:, :3]
+    axis = table[:, 3:6]
+    scalar = table[:, 6:]
     east, north, up = (body + 2 * np.cross(axis, np.cross(axis, body) + scalar * body)).T
     return {"north_mps": north, "east_mps": east, "climb_mps": up}
 

@@ -27,9 +27,16 @@ class _Message(NamedTuple):
 
 _HEARTBEAT = _Message(0, 50, {"type": ("u1", 4), "autopilot": ("u1", 5)})
 _SYS_STATUS = _Message(1, 124, {"mv": ("<u2", 14), "ca": ("<i2", 16)})
-_POSITION = _Message(33, 104, {"ms": ("<u4", 0), "height_mm": ("<i4", 16), "ned_cmps": ("<3i2", 20)})
+_POSITION = _Message(
+    33,
+    104,
+    {"ms": ("<u4", 0), "altitude_mm": ("<i4", 12), "height_mm": ("<i4", 16), "ned_cmps": ("<3i2", 20)},
+)
 _VFR_HUD = _Message(74, 20, {"airspeed": ("<f4", 0)})
-_BATTERY = _Message(147, 154, {"mv": ("<10u2", 10), "ca": ("<i2", 30), "id": ("u1", 32)})
+_BATTERY = _Message(
+    147, 154, {"mv": ("<10u2", 10), "ca": ("<i2", 30), "id": ("u1", 32), "more_mv": ("<4u2", 41)}
+)
+_PARAMETER = _Message(22, 220, {"value": ("<f4", 0), "name": ("16u1", 8)})
 
 
 class _Frames:
@@ -39,12 +46,16 @@ class _Frames:
         data = block.data
         at = np.flatnonzero(data[STAMP_BYTES : block.end] - np.uint8(MAGIC_2) < 2) + STAMP_BYTES
         second = data[at] == MAGIC_2
-        payloads, lengths = at + np.where(second, 10, 6), data[at + 1].astype(np.int64)
-        ends = payloads + lengths + 2 + 13 * (second & (data[at + 2] & 1 == 1))  # a signature
+        payloads = at + np.where(second, 10, 6)
+        lengths = data[at + 1].astype(np.int64)
+        ends = payloads + lengths + 2 + np.where(second & (data[at + 2] & 1 == 1), 13, 0)  # a signature
         chained = linked(block, at - STAMP_BYTES, ends) & block.owns(at)
         damage.note(block, at[chained] - STAMP_BYTES, ends[chained])
         usable = block.owns(at) & (ends <= block.end) & ~(second & (data[at + 8] | data[at + 9] > 0))
-        self._block, self._at, self._payloads, self._lengths = block, at, payloads, lengths
+        self._block = block
+        self._at = at
+        self._payloads = payloads
+        self._lengths = lengths
         self._numbers = np.where(usable, data[at + np.where(second, 7, 5)].astype(np.int64), -1)
         self._systems = data[at + np.where(second, 5, 3)]
         self._chained = chained
@@ -73,7 +84,8 @@ class _Frames:
         return self._at[chosen], {**fields, "system": self._systems[chosen]}
 
     def _checksums_hold(self, chosen: Integers, extra: int) -> Numbers:
-        data, at = self._block.data, self._at[chosen] + 1
+        data = self._block.data
+        at = self._at[chosen] + 1
         ends = self._payloads[chosen] + self._lengths[chosen]
         crc = np.full(len(chosen), 0xFFFF, np.uint16)
         for index in range(int((ends - at).max(initial=0))):
@@ -92,9 +104,11 @@ def _accumulated(crc: Numbers, byte: Bytes) -> Numbers:
 
 
 def read(path: Path, options: ReadOptions) -> Track:
-    recorder, damage = Recorder(str(path), options), Damage()
+    recorder = Recorder(str(path), options)
+    damage = Damage()
     vehicles: dict[int, bool] = {}
-    system, corrupt = None, 0
+    system = None
+    corrupt = 0
     positions = np.zeros(256, np.int64)
     for block in blocks(path, options):
         frames = _Frames(block, damage)
@@ -109,6 +123,7 @@ def read(path: Path, options: ReadOptions) -> Track:
             system = int(positions.argmax())
         if system is not None:
             recorder.add(list(_records(frames, system)))
+            recorder.parameters |= _parameters(frames, system)
         corrupt += frames.corrupt
     recorder.fixed_wing = None if system is None else vehicles.get(system)
     recorder.warnings += damage.warnings(path.stat().st_size)
@@ -119,17 +134,24 @@ def read(path: Path, options: ReadOptions) -> Track:
     return recorder.track()
 
 
+def _parameters(frames: _Frames, system: int) -> dict[str, float]:
+    _, fields = frames.decode(_PARAMETER, system)
+    names = (row.tobytes().partition(b"\0")[0].decode("latin-1") for row in fields["name"].astype(np.uint8))
+    return dict(zip(names, fields["value"].tolist(), strict=True))
+
+
 def _records(frames: _Frames, system: int) -> Iterator[Records]:
     at, fields = frames.decode(_POSITION, system)
     north, east, down = fields["ned_cmps"].T / 100
     motion = {"north_mps": north, "east_mps": east, "climb_mps": -down, "height_m": fields["height_mm"] / 1e3}
-    yield Records(at, fields["ms"] / 1e3, motion)
+    yield Records(at, fields["ms"] / 1e3, motion | {"altitude_m": fields["altitude_mm"] / 1e3})
     at, fields = frames.decode(_VFR_HUD, system)
     yield Records(at, at * np.nan, {"airspeed_mps": fields["airspeed"]})
     at, fields = frames.decode(_SYS_STATUS, system)
     yield _battery(1, at, np.where(fields["mv"] == _UNKNOWN_MV, 0, fields["mv"]), fields["ca"])
     at, fields = frames.decode(_BATTERY, system)
-    millivolts = np.where(fields["mv"] == _UNKNOWN_MV, 0, fields["mv"]).sum(axis=1)
+    cells_mv = np.column_stack([fields["mv"], fields["more_mv"]])  # cells 11 to 14 are in an extension
+    millivolts = np.where(cells_mv == _UNKNOWN_MV, 0, cells_mv).sum(axis=1)
     for number in np.unique(fields["id"]):
         own = fields["id"] == number
         yield _battery(int(number) + 1, at[own], millivolts[own], fields["ca"][own])

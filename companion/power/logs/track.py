@@ -16,6 +16,7 @@ MAX_STEPS = 400_000  # 55 hours
 _FLIGHT_STEPS = 2**40  # keeps the steps of one flight apart from those of the next
 _RESTART_S = 10.0
 _POWER = "power_w"
+_SUM_TOLERANCE = 0.04
 
 Integers = NDArray[np.int64]
 Numbers = NDArray[Any]
@@ -23,6 +24,8 @@ Numbers = NDArray[Any]
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """What a log cannot say of itself."""
+
     columns: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # CSV header and scale factor
     batteries: tuple[int, ...] = ()  # counted from 1, and summed; by default the first that draws current
     progress: Callable[[int], object] = int  # told how many more bytes were read
@@ -37,6 +40,8 @@ class Track:
     columns: dict[str, Floats]
     fixed_wing: bool | None
     warnings: list[str]
+    parameters: dict[str, float] = field(default_factory=dict)  # the autopilot's, where the log holds them
+    from_ardupilot: bool = True
 
     def __getitem__(self, name: str) -> Floats:
         return self.columns.get(name, np.full(len(self.steps), np.nan))
@@ -65,12 +70,17 @@ def battery_power(number: int, voltage_v: Numbers, current_a: Numbers) -> dict[s
 
 
 class Recorder:
+    """Keeps the mean of each quantity over each step, so that a log of any size takes little memory."""
+
     def __init__(self, source: str, options: ReadOptions) -> None:
-        self.source, self._options = source, options
+        self.source = source
+        self.parameters: dict[str, float] = {}
+        self._options = options
         self.fixed_wing: bool | None = None
         self.warnings: list[str] = []
         self._sums: dict[str, list[tuple[Integers, Numbers, Numbers]]] = {}
-        self._time_s, self._flight = np.nan, 0
+        self._time_s = np.nan
+        self._flight = 0
 
     def add(self, batch: Sequence[Records]) -> None:
         """Takes all the records of one stretch of the file."""
@@ -102,14 +112,15 @@ class Recorder:
             columns[quantity] = _resampled(steps, *means[best])
         if batteries:
             columns[_POWER] = np.sum([_resampled(steps, *means[name]) for name in batteries], axis=0)
-        return Track(self.source, steps, columns, self.fixed_wing, self.warnings)
+        return Track(self.source, steps, columns, self.fixed_wing, self.warnings, self.parameters)
 
     def _steps(self, time_s: Floats) -> Integers:
         """Negative for a record that comes before any time."""
         time_s = np.concatenate([[self._time_s], time_s])
         time_s = time_s[np.maximum.accumulate(np.arange(len(time_s)) * (np.abs(time_s) < 1e11))]
         flights = self._flight + np.cumsum(np.diff(time_s) < -_RESTART_S)
-        self._time_s, self._flight = time_s[-1], int(flights[-1])
+        self._time_s = time_s[-1]
+        self._flight = int(flights[-1])
         steps = np.floor(np.nan_to_num(time_s[1:]) / STEP_S).astype(np.int64) + _FLIGHT_STEPS // 2
         return np.where(np.isnan(time_s[1:]), -1, steps + flights * _FLIGHT_STEPS)
 
@@ -133,6 +144,11 @@ class Recorder:
         wanted = self._options.batteries
         if drawn_w and (absent := [number for number in wanted if number not in drawn_w]):
             raise InputError(f"{self.source}: no battery {absent[0]}; it has {sorted(drawn_w)}")
+        total = _summing_monitor(drawn_w)
+        if total and not wanted:
+            wanted = (total,)
+        elif total in wanted and len(wanted) > 1:
+            self.warnings.append(f"battery {total} is the sum of the others, so --battery counts it twice")
         if drawn_w and not wanted:
             busy = sorted(n for n, power_w in drawn_w.items() if power_w >= 0.2 * max(drawn_w.values()))
             wanted = (busy[0],)
@@ -142,6 +158,17 @@ class Recorder:
                     f"add --battery {','.join(map(str, busy))}"
                 )
         return [f"{_POWER}@{number}" for number in wanted if number in drawn_w]
+
+
+def _summing_monitor(drawn_w: Mapping[int, float]) -> int | None:
+    """The monitor that reports the sum of two or more others, as ArduPilot's BATT_MONITOR 10 does."""
+    largest = max(drawn_w, key=drawn_w.__getitem__, default=None)
+    if largest is None:
+        return None
+    others_w = [power_w for number, power_w in drawn_w.items() if number != largest]
+    parts_w = [power_w for power_w in others_w if power_w > _SUM_TOLERANCE * drawn_w[largest]]
+    adds_up = abs(sum(parts_w) - drawn_w[largest]) <= _SUM_TOLERANCE * drawn_w[largest]
+    return largest if len(parts_w) > 1 and adds_up else None
 
 
 def _despiked(values: Floats) -> Floats:

@@ -41,7 +41,9 @@ def read(path: Path, options: ReadOptions) -> Track:
                 time_s = data["timestamp"] / 1e6
                 batch.append(Records(time_s, time_s, _columns(topic)))
     recorder.add(batch)
-    return recorder.track(_TOPICS)
+    track = recorder.track(_TOPICS)
+    track.from_ardupilot = False
+    return track
 
 
 def _ends_on_a_message(path: Path) -> bool:
@@ -62,6 +64,7 @@ def _columns(topic: Any) -> dict[str, Numbers]:
         return battery_power(topic.multi_id + 1, data["voltage_v"], current_a)
     if topic.name == "vehicle_local_position":
         valid = np.where(data["v_xy_valid"], 1, np.nan)
-        north, east = data["vx"] * valid, data["vy"] * valid
+        north = data["vx"] * valid
+        east = data["vy"] * valid
         return {"north_mps": north, "east_mps": east, "climb_mps": -data["vz"], "height_m": -data["z"]}
     return {f"airspeed_mps@{topic.name}": data["true_airspeed_m_s"]}
