@@ -47,7 +47,7 @@ async def measure(folder: Path) -> bool:
 
 if __name__ == "__main__":
     if not MICROPYTHON:
-        sys.exit("micropython is not on PATH; conda-forge has it")
+        sys.exit("MicroPython 1.23 or later is not on PATH; conda-forge has it")
     subprocess.run([MICROPYTHON, "--version"], check=True)
     with tempfile.TemporaryDirectory() as scratch:
         sys.exit(0 if asyncio.run(measure(Path(scratch))) else 1)

@@ -21,7 +21,15 @@ from sitl.interface import DEFAULT_HOME, AircraftSetup
 from sitl.operator import Operator
 from tests.service.flight import mission, waypoint
 
-MICROPYTHON = shutil.which("micropython")
+
+def _find_micropython():
+    """Debian 12's is too old."""
+    binary = shutil.which("micropython")
+    is_recent = "import sys; sys.exit(int(sys.implementation.version < (1, 23)))"
+    return binary if binary and subprocess.run([binary, "-c", is_recent]).returncode == 0 else None
+
+
+MICROPYTHON = _find_micropython()
 FIRMWARE = Path(__file__).resolve().parents[2] / "hw/micropython"
 HEAP = ("-X", "heapsize=96k")
 NODE_ID = "well/3 é💧"

@@ -29,7 +29,7 @@ async def test_a_sleeping_node_stays_off_the_broker_until_it_is_called(
     kind,
 ):
     if kind != "pi" and not MICROPYTHON:
-        pytest.skip("micropython is not on PATH; conda-forge has it")
+        pytest.skip("MicroPython 1.23 or later is not on PATH; conda-forge has it")
     ether = Ether(RADIO, 2000)
     ports = [PtyModule(ether, *PLACE) for _ in range(2)]
     config = aircraft(ports[0].path, mosquitto.settings.port)
