@@ -17,18 +17,25 @@ Kind = Literal["line", "outline", "point"]
 
 
 class Position(NamedTuple):
+    """A point of a shape, with what a flight planner's file says of flying it."""
+
     lat: float
     lon: float
     height_m: float | None = None  # above the ground, where the file says so
+    onward_mps: float | None = None  # the speed from here to the next point
+    hold_s: float = 0.0
 
 
 @dataclass(frozen=True)
 class Shape:
+    """A line, an outline or a point."""
+
     kind: Kind
     name: str
     positions: Sequence[Position]
     place: str  # for messages
     properties: Mapping[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()  # what was assumed in reading it
 
 
 def xml_shapes(text: str, source: str) -> list[Shape]:
@@ -49,6 +56,29 @@ def geojson_shapes(document: Any, source: str) -> list[Shape]:
     if not re.search("CRS84|4326|4979|4258|4269", system):
         raise InputError(f"{source}: its crs is not latitude and longitude; export it as WGS 84 (EPSG:4326)")
     return list(_geojson(document, source, {}, 0))
+
+
+def is_polygon_file(text: str) -> bool:
+    """Mission Planner's .poly: a comment, then a latitude and a longitude on each line."""
+    return text.lower().startswith("#saved by mission planner") or text.lower().startswith(
+        "#saved by apm planner"
+    )
+
+
+def polygon_shape(text: str, source: str) -> Shape:
+    positions = []
+    for number, line in enumerate(text.split("\n"), 1):
+        cells = line.partition("#")[0].replace(";", " ").replace('"', " ").strip("\ufeff\x1a\x00").split()
+        cells = cells if len(cells) == 2 else " ".join(cells).replace(",", " ").split()
+        if cells and len(cells) != 2:
+            raise InputError(
+                f"{source}, line {number}: not a latitude and a longitude; save the polygon again"
+            )
+        if cells:
+            lat, lon = (cell.rstrip(",").replace(",", ".") for cell in cells)
+            positions.append(_position(lat, lon, None, f"{source}, line {number}"))
+    closing = positions[:1] if positions[:1] != positions[-1:] else []
+    return Shape("outline", "", [*positions, *closing], source)
 
 
 def _position(lat: Any, lon: Any, height_m: Any, place: str) -> Position:
@@ -112,11 +142,11 @@ def _kml_shapes(placemark: Element, place: str) -> Iterator[Shape]:
             text = ",".join(part.strip() for part in (geometry.findtext("coordinates") or "").split(","))
             tuples = [word.rstrip(",").split(",") for word in text.split()]
         above_ground = (geometry.findtext("altitudeMode") or "").strip() == "relativeToGround"
-        positions = [_lon_lat(values, above_ground, place) for values in tuples if values]
+        positions = [lon_lat(values, above_ground, place) for values in tuples if values]
         yield Shape(kinds[geometry.tag], _name(placemark), positions, place, properties)
 
 
-def _lon_lat(values: Any, with_height: bool, place: str) -> Position:
+def lon_lat(values: Any, with_height: bool, place: str) -> Position:
     if (
         not isinstance(values, list)
         or not 2 <= len(values) <= 4
@@ -145,7 +175,7 @@ def _geojson(entry: Any, place: str, properties: Mapping[str, Any], depth: int) 
     else:
         name = next((str(value) for key, value in properties.items() if key.lower() == "name" and value), "")
         for shape_kind, points in _geometry(str(kind), entry.get("coordinates"), place):
-            positions = [_lon_lat(values, False, place) for values in _list(points, place)]
+            positions = [lon_lat(values, False, place) for values in _list(points, place)]
             yield Shape(shape_kind, name, positions, place, properties)
 
 

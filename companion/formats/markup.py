@@ -20,14 +20,15 @@ MAX_ELEMENTS = 2_000_000
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 
 
-def unpack_kmz(data: bytes, source: str) -> list[bytes]:
-    """Every KML document in the archive, in its order. Nothing is written to disk."""
+def unpack_kmz(data: bytes, source: str, suffix: str = ".kml") -> list[bytes]:
+    """Every document with this suffix in the archive, in its order. Nothing is written to disk."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if len(archive.infolist()) > MAX_ARCHIVE_MEMBERS:
                 raise InputError(f"{source}: over {MAX_ARCHIVE_MEMBERS} files inside; save it as plain KML")
-            names = [name for name in archive.namelist() if name.lower().endswith(".kml")]
-            documents, room = [], MAX_MAP_BYTES
+            names = [name for name in archive.namelist() if name.lower().endswith(suffix)]
+            documents = []
+            room = MAX_MAP_BYTES
             for name in (name for name in names if not name.startswith("__MACOSX/")):
                 with archive.open(name) as member:
                     documents.append(member.read(room + 1))
@@ -36,8 +37,6 @@ def unpack_kmz(data: bytes, source: str) -> list[bytes]:
                     raise InputError(f"{source}: unpacks to over {MAX_MAP_BYTES >> 20} MiB; split it")
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
         raise InputError(f"{source}: the archive cannot be opened ({error}); save it as plain KML") from None
-    if not documents:
-        raise InputError(f"{source}: an archive with no .kml inside; save a workbook as CSV, a map as KML")
     return documents
 
 
@@ -54,12 +53,16 @@ def decode_map(data: bytes, source: str) -> str:
 
 def parse_xml(text: str, source: str) -> Element:
     """Tags lose their namespace, as writers disagree on it. Entities are refused."""
-    depth = count = 0
+    depth = 0
+    count = 0
     element = Element("")
     try:
         for event, element in iterparse(io.StringIO(text.strip().rstrip("\x00\x1a")), ("start", "end")):
-            depth += 1 if event == "start" else -1
-            count += event == "start"
+            if event == "start":
+                depth += 1
+                count += 1
+            else:
+                depth -= 1
             element.tag = element.tag.rpartition("}")[2]
             if depth > MAX_DEPTH or count > MAX_ELEMENTS:
                 raise InputError(

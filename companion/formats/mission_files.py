@@ -23,9 +23,13 @@ from hw.mission import Command, Frame, MissionItem
 MAX_MISSION_BYTES = 32 * 2**20
 MISSION_SUFFIXES = (".waypoints", ".txt", ".plan")
 _WPL_HEADER = re.compile(r"^[ \t\"]*QGC\s+WPL\s+(\d+).*$", re.IGNORECASE | re.MULTILINE)
+_WPL_VERSIONS = ("110", "120")  # they have the same columns
 _GLOBAL_FRAMES = {0, 3, 5, 6, 10, 11}
 _NO_POSITION_FRAME = 2
-_ARDUPILOT, _FIXED_WING, _QUADROTOR = 3, 1, 2  # MAV_AUTOPILOT and MAV_TYPE values
+_ARDUPILOT = 3  # MAV_AUTOPILOT
+_FIXED_WING = 1  # MAV_TYPE
+_QUADROTOR = 2
+_LANDINGS = {"fwLandingPattern": Command.LAND, "vtolLandingPattern": Command.VTOL_LAND}
 
 
 class _SimpleItem(msgspec.Struct, rename="camel"):
@@ -34,6 +38,16 @@ class _SimpleItem(msgspec.Struct, rename="camel"):
     params: Annotated[list[Finite | None], Meta(min_length=4, max_length=7)]
     do_jump_id: int | None = None
     coordinate: tuple[Finite, Finite, Finite] | None = None  # older plans keep it apart from the parameters
+
+
+class _LandingPattern(msgspec.Struct, rename="camel"):
+    land_coordinate: tuple[Finite, Finite, Finite]
+    landing_approach_coordinate: tuple[Finite, Finite, Finite] | None = None
+    loiter_coordinate: tuple[Finite, Finite, Finite] | None = None  # its name in version 1
+    loiter_radius: Finite = 0.0
+    loiter_clockwise: bool = True
+    use_loiter_to_alt: bool = True
+    altitudes_are_relative: bool = True
 
 
 class _Mission(msgspec.Struct, rename="camel"):
@@ -73,7 +87,7 @@ def parse_wpl(text: str, source: str) -> list[MissionItem]:
     header = _WPL_HEADER.search(text[:4096])
     if header is None:
         raise InputError(f"{source}: not a mission file, which starts with the line 'QGC WPL 110'")
-    if header[1] != "110":
+    if header[1] not in _WPL_VERSIONS:
         raise InputError(f"{source}: QGC WPL version {header[1]} is not known; save it as version 110")
     rows: list[MissionItem] = []
     for number, line in enumerate(text[header.end() :].split("\n"), text.count("\n", 0, header.end()) + 1):
@@ -141,6 +155,9 @@ def _simple_items(entry: dict[str, Any], place: str) -> Iterator[_SimpleItem]:
     if entry.get("type") != "ComplexItem":
         yield convert(entry, _SimpleItem, place)
         return
+    if (landing := _LANDINGS.get(str(entry.get("complexItemType")))) is not None:
+        yield from _landing_items(convert(entry, _LandingPattern, place), landing, place)
+        return
     transects = entry.get("TransectStyleComplexItem")
     nested = transects.get("Items") if isinstance(transects, dict) else None
     if not nested:
@@ -149,6 +166,21 @@ def _simple_items(entry: dict[str, Any], place: str) -> Iterator[_SimpleItem]:
             "the plan, download it from the aircraft again, and save that"
         )
     yield from convert(nested, list[_SimpleItem], place)
+
+
+def _landing_items(pattern: _LandingPattern, landing: Command, place: str) -> Iterator[_SimpleItem]:
+    """What QGroundControl uploads for the pattern."""
+    approach = pattern.landing_approach_coordinate or pattern.loiter_coordinate
+    if approach is None:
+        raise InputError(f"{place}: the landing pattern has no approach; save the plan again")
+    frame = Frame.ABOVE_HOME if pattern.altitudes_are_relative else Frame.ABOVE_SEA
+    radius_m = pattern.loiter_radius if pattern.loiter_clockwise else -pattern.loiter_radius
+    yield _SimpleItem(Command.DO_LAND_START, _NO_POSITION_FRAME, [0.0] * 7)
+    if pattern.use_loiter_to_alt:
+        yield _SimpleItem(Command.LOITER_TO_ALT, frame, [1.0, radius_m, 0.0, 1.0, *approach])
+    else:
+        yield _SimpleItem(Command.WAYPOINT, frame, [0.0, 0.0, 0.0, 0.0, *approach])
+    yield _SimpleItem(landing, frame, [0.0, 0.0, 0.0, 0.0, *pattern.land_coordinate])
 
 
 def _renumbered(rows: Sequence[MissionItem], source: str) -> list[MissionItem]:

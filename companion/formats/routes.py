@@ -12,15 +12,22 @@ from companion.formats.numbers import check_size
 from companion.formats.positions import POSITION_COLUMNS, row_position
 from companion.formats.sniff import read_contents
 from companion.formats.table import open_table
+from companion.formats.waylines import LITCHI_COLUMNS, follows_terrain, is_litchi, litchi_position
 from companion.model.geo import distance_and_course
-from companion.model.mission import flown_route, has_position, mission_notes
+from companion.model.mission import flown_route, has_position
+from companion.model.mission_notes import mission_notes
 from companion.model.route import DEFAULT_HEIGHT_M, Route, Waypoint
 from hw.mission import MissionItem
 
 MAX_ROUTE_POINTS = 100_000
 _LONG_LEG_M = 100_000
 _LISTED_LINES = 30
-_COLUMNS = {**POSITION_COLUMNS, "height_m": ["height", "height_agl", "agl", "relative_alt", "rel_alt"]}
+_COLUMNS = {
+    **POSITION_COLUMNS,
+    "height_m": ["height", "height_agl", "agl", "relative_alt", "rel_alt"],
+    "altitude": ["alt", "altitude_m"],
+    **LITCHI_COLUMNS,
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,11 @@ def read_route(
     shapes = [_table_line(path)] if contents.shapes is None else contents.shapes
     shape = _choose(_lines(shapes, str(path)), line, str(path), line_option)
     route = route_through(shape.positions, height_m, shape.place)
-    notes = _long_legs(route)
+    notes = [*shape.notes, *_long_legs(route)]
+    if shape.kind == "outline":
+        notes.append(
+            "this is the outline of an area, so the route goes round it; it is no survey of the inside"
+        )
     if height_m is None and not any(position.height_m for position in shape.positions):
         notes.append(f"the file gives no height above the ground, so {DEFAULT_HEIGHT_M:g} m is taken")
     return RouteFile(contents.format, route.waypoints, route, None, notes)
@@ -63,13 +74,18 @@ def route_through(positions: Sequence[Position], height_m: float | None, place: 
     if not 2 <= len(positions) <= MAX_ROUTE_POINTS:
         raise InputError(f"{place}: {len(positions)} points; a route needs 2 to {MAX_ROUTE_POINTS}")
     last_m = next((position.height_m for position in positions if position.height_m), DEFAULT_HEIGHT_M)
-    points, elsewhere = [], any(abs(p.lat) + abs(p.lon) > 2 for p in positions)
+    points = []
+    elsewhere = any(abs(p.lat) + abs(p.lon) > 2 for p in positions)
+    limit_mps = None
     for number, position in enumerate(positions, 1):
         if position.lat == position.lon == 0 and elsewhere:
             raise InputError(f"{place}: point {number} is at 0, 0, as from a receiver with no fix; remove it")
         last_m = height_m if height_m is not None else position.height_m or last_m
         check_size(f"the height of point {number}", last_m, place)
-        points.append(Waypoint(position.lat, position.lon, last_m))
+        points.append(
+            Waypoint(position.lat, position.lon, last_m, speed_limit_mps=limit_mps, hold_s=position.hold_s)
+        )
+        limit_mps = position.onward_mps if position.onward_mps and position.onward_mps > 0 else None
     route = Route(points)
     if route.length_m == 0:
         raise InputError(f"{place}: all points are in one place; add another")
@@ -87,19 +103,34 @@ def _mission_route(format: str, items: Sequence[MissionItem], source: str) -> Ro
         for item in items[1:]
         if has_position(item)
     ]
-    return RouteFile(format, listed, route, items, [*mission_notes(items), *_long_legs(route)])
+    return RouteFile(format, listed, route, items, [*mission_notes(items, route), *_long_legs(route)])
 
 
 def _table_line(path: Path) -> Shape:
     with open_table(path, _COLUMNS, required=POSITION_COLUMNS) as table:
         positions: list[Position] = []
+        notes = set()
         for row in table:
             if (position := row_position(row)) is None:
                 raise InputError(f"{row.place}: the row has no position; fill it in or remove it")
             if len(positions) == MAX_ROUTE_POINTS:
                 raise InputError(f"{path}: over {MAX_ROUTE_POINTS} points; thin the route out")
-            positions.append(Position(*position, row.number("height_m")))
-    return Shape("line", "", positions, str(path))
+            if is_litchi(row):
+                positions.append(litchi_position(row, *position))
+                if follows_terrain(row):
+                    notes.add("heights above the ground are taken as heights above the take-off point")
+            else:
+                positions.append(Position(*position, row.number("height_m")))
+        unread = [
+            table.columns[name]
+            for name in ("altitude", "altitude(m)", "altitude(ft)")
+            if name in table.columns
+        ]
+    if unread and not any(position.height_m for position in positions):
+        notes.add(
+            f"{unread[0]!r} may count from the sea, so it is not used; call it height if it counts from home"
+        )
+    return Shape("line", "", positions, str(path), notes=sorted(notes))
 
 
 def _lines(shapes: Sequence[Shape], source: str) -> list[Shape]:

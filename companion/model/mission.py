@@ -115,35 +115,6 @@ def speed_of(item: MissionItem) -> float | None:
     return item.params[1] if item.params[1] > 0 else None
 
 
-def mission_notes(items: Sequence[MissionItem]) -> list[str]:
-    """Where `flown_route` had to give this mission a meaning."""
-    commands, moves = (
-        {item.command for item in items[1:]},
-        [item for item in items[1:] if item.command in MOVES],
-    )
-    jumps = [item for item in items if item.command in JUMPS]
-    flown = {point.seq for point in flown_route(items).waypoints}
-    skipped = [str(item.seq) for item in moves if item.seq not in flown]
-    notes = {
-        "the file has no home, so its first position is taken for it": _home(items) is not items[0],
-        "jumps are followed as often as they ask": bool(jumps),
-        "an endless jump is taken once": any(item.params[1] < 0 for item in jumps),
-        f"loiter turns without a radius are drawn with {DEFAULT_CIRCLE_RADIUS_M:g} m": any(
-            item.command == Command.LOITER_TURNS and not item.params[2] for item in moves
-        ),
-        "the terrain is taken to be level with home": any(item.frame in TERRAIN_FRAMES for item in moves),
-        "an item at 0, 0 is where the aircraft already is": any(
-            item.command != Command.RETURN_TO_LAUNCH and not has_position(item) for item in moves
-        ),
-        "return-to-launch is a straight leg home at the last height": Command.RETURN_TO_LAUNCH in commands,
-        "circling in a loiter is not counted, and an unlimited one is taken to be skipped by the pilot": bool(
-            commands & {Command.LOITER_UNLIMITED, Command.LOITER_TO_ALT}
-        ),
-        f"never reached, after the flight's end or a jump: item {', '.join(skipped[:20])}": bool(skipped),
-    }
-    return [note for note, applies in notes.items() if applies]
-
-
 def _home(items: Sequence[MissionItem]) -> MissionItem:
     """Ground stations save home as 0,0 until they have met the aircraft."""
     if items and (items[0].lat, items[0].lon) != (0, 0):
@@ -216,7 +187,8 @@ def flyable_mission(
 
     `ending` is RETURN_TO_LAUNCH or LAND; without one the aircraft holds at the last waypoint.
     """
-    first, last = route.waypoints[0], route.waypoints[-1]
+    first = route.waypoints[0]
+    last = route.waypoints[-1]
     climb_m = next((point.height_m for point in route.waypoints if point.height_m > 0), DEFAULT_HEIGHT_M)
     items = [
         MissionItem(
@@ -224,6 +196,11 @@ def flyable_mission(
         ),
         MissionItem(0, Command.TAKEOFF, lat=first.lat, lon=first.lon, altitude_m=climb_m),
     ]
+    if first.hold_s:
+        waiting = (first.hold_s, 0.0, 0.0, 0.0)
+        items.append(
+            MissionItem(0, Command.WAYPOINT, Frame.ABOVE_HOME, waiting, first.lat, first.lon, climb_m)
+        )
     limit_mps = None
     for leg in route.legs:
         point = leg.end

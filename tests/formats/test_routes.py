@@ -93,7 +93,7 @@ REFUSED = {
     "high.csv": ("lat,lon,height\n47,8,30\n47.1,8,1e300\n", "height of point 2"),
     "high.waypoints": (WPL.replace("\t30\t", "\t1e300\t"), "line 3: .*must be below"),
     "short.waypoints": (WPL + "4\t0\t3\n", "line 6: 3 fields"),
-    "newer.waypoints": (WPL.replace("110", "120", 1), "version 120"),
+    "newer.waypoints": (WPL.replace("110", "130", 1), "version 130"),
     "local.waypoints": (WPL.replace("\t3\t16", "\t1\t16"), "frame 1"),
     "jump.plan": (plan(*WAYPOINTS, simple(40, 177, 99, 1, 0, 0, 0, 0, 0)), "jumps to item 99"),
     "scan.plan": (plan({"type": "ComplexItem", "complexItemType": "StructureScan"}), "StructureScan"),

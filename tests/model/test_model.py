@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from companion.errors import InputError
 from companion.model import geo
-from companion.model.mission import flown_route, flyable_mission, mission_notes, numbered, speed_item
+from companion.model.mission import flown_route, flyable_mission, numbered, speed_item
+from companion.model.mission_notes import mission_notes
 from companion.model.node import Site
 from companion.model.reach import why_unreached
 from companion.model.route import Route, Waypoint
@@ -77,7 +78,7 @@ def test_a_route_that_goes_nowhere_is_in_range_of_a_node_below_it():
 def test_a_mission_has_one_meaning_and_says_so(items, length_m, note):
     mission = numbered([HOME, TAKEOFF, *items])
     assert flown_route(mission).length_m == pytest.approx(length_m)
-    assert note in " ".join(mission_notes(mission))
+    assert note in " ".join(mission_notes(mission, flown_route(mission)))
 
 
 def test_heights_count_from_home_and_speed_items_limit_the_legs_after_them():

@@ -12,7 +12,7 @@ from companion.model.route import Waypoint
 from hw.mission import Command
 
 EXAMPLE = "companion route examples/orchard.kml"
-_MOST_ROWS = 40
+_MAX_ROWS = 40
 _COMMANDS = {int(command): command.name.lower().replace("_", " ") for command in Command}
 
 
@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
                 "format": file.format,
                 "points": _points(file.listed),
                 "length_m": file.listed_length_m,
-                "flown_points": _points(file.route.waypoints),
+                "flown_points": _points([point for point in file.route.waypoints if not point.passing]),
                 "flown_length_m": file.route.length_m,
                 "notes": list(file.notes),
             }
@@ -42,27 +42,45 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _points(points: Sequence[Waypoint]) -> list[dict[str, Any]]:
-    return [
-        {"lat": p.lat, "lon": p.lon, "height_m": p.height_m, **({} if p.seq is None else {"item": p.seq})}
-        for p in points
-    ]
+    documents = []
+    for point in points:
+        optional = {
+            "item": point.seq,
+            "hold_s": point.hold_s or None,
+            "speed_limit_mps": point.speed_limit_mps,
+        }
+        known = {key: value for key, value in optional.items() if value is not None}
+        documents.append({"lat": point.lat, "lon": point.lon, "height_m": point.height_m, **known})
+    return documents
 
 
 def _show(file: RouteFile) -> None:
     route = file.route
+    along_m = [0.0, *(leg.end_m for leg in route.legs)]
+    points = [
+        (point, at_m) for point, at_m in zip(route.waypoints, along_m, strict=True) if not point.passing
+    ]
     print(f"Format  {file.format}")
     print(f"Listed  {len(file.listed)} points, {file.listed_length_m:,.0f} m")
     if file.mission:
-        print(f"Flown   {len(route.waypoints)} points, {route.length_m:,.0f} m, from home and with its jumps")
-    along_m = [0.0, *(leg.end_m for leg in route.legs)]
+        print(
+            f"Flown   {len(points)} points, {route.length_m:,.0f} m, from home and with its jumps and curves"
+        )
     rows = [
-        (_label(number, point), f"{point.lat:.7f}", f"{point.lon:.7f}", f"{point.height_m:g}", f"{at_m:,.0f}")
-        for number, (point, at_m) in enumerate(zip(route.waypoints[:_MOST_ROWS], along_m, strict=False), 1)
+        (
+            _label(number, point),
+            f"{point.lat:.7f}",
+            f"{point.lon:.7f}",
+            f"{point.height_m:g}",
+            f"{at_m:,.0f}",
+            f"{point.hold_s:g}" if point.hold_s else "",
+        )
+        for number, (point, at_m) in enumerate(points[:_MAX_ROWS], 1)
     ]
     print()
-    print_table(["point", "latitude", "longitude", "height (m)", "along (m)"], rows)
-    if len(route.waypoints) > _MOST_ROWS:
-        print(f"... and {len(route.waypoints) - _MOST_ROWS} more; --json gives them all")
+    print_table(["point", "latitude", "longitude", "height (m)", "along (m)", "wait (s)"], rows)
+    if len(points) > _MAX_ROWS:
+        print(f"... and {len(points) - _MAX_ROWS} more; --json gives them all")
     for note in file.notes:
         print(printable(f"Note: {note}"))
 

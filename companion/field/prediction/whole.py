@@ -82,6 +82,8 @@ def predict(scenario: Scenario, schedule: Plan | None = None, style: Style = Sty
         extras = plane_extras(legs, set_mps, aircraft, scenario.wind, states)
     else:
         trace = copter_trace(legs, set_mps, aircraft, states)
+        if legs and legs[0].start is route.waypoints[0] and legs[0].start.hold_s:
+            trace = Trace.joined([Trace.still(legs[0].start.hold_s), trace])
         extras = Cost()
     serving_trace = _with_nodes(trace, scenario, legs, schedule, style)
     if style == Style.MISSION_ONLY:
