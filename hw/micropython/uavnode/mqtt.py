@@ -37,25 +37,32 @@ def _fixed_header(first: int, size: int) -> bytes:
     return bytes(header)
 
 
-def greeting(client: str, username: str | None, password: str | None, topics: tuple[bytes, ...]) -> bytes:
-    """CONNECT and SUBSCRIBE. Sent together, they save a round trip."""
+def greeting(
+    client: str, username: str | None, password: str | None, topics: tuple[bytes, ...]
+) -> tuple[bytes, bytes]:
+    """CONNECT and SUBSCRIBE."""
     flags = 2 | (0 if username is None else 128) | (0 if password is None else 64)
     connect = _string(b"MQTT") + struct.pack(">BBH", 4, flags, _KEEP_ALIVE_S)
     connect += b"".join(_string(text.encode()) for text in (client, username, password) if text is not None)
     subscribe = b"\0\1" + b"".join(_string(topic) + b"\0" for topic in topics)
-    return _fixed_header(0x10, len(connect)) + connect + _fixed_header(0x82, len(subscribe)) + subscribe
+    return _fixed_header(0x10, len(connect)) + connect, _fixed_header(0x82, len(subscribe)) + subscribe
 
 
 class Client:
     """To publish, wait for `free`, build the message in `out`, and call `publish`."""
 
     def __init__(
-        self, address: tuple[str, int], first_words: bytes, topic: bytes, in_bytes: int, out_bytes: int
+        self,
+        address: tuple[str, int],
+        first_words: tuple[bytes, bytes],
+        topic: bytes,
+        in_bytes: int,
+        out_bytes: int,
     ) -> None:
         self.connected = False
         self.error = ""
         self._address = address
-        self._first_words = first_words
+        self._connect, self._subscribe = first_words
         self._topic = _string(topic)
         self._out_at = 3 + len(self._topic)
         self._out = memoryview(bytearray(self._out_at + out_bytes))
@@ -125,7 +132,7 @@ class Client:
         self._socket = socket.socket()
         self._poll.register(self._socket)
         self._socket.setblocking(False)
-        self._unsent = memoryview(self._first_words)
+        self._unsent = memoryview(self._connect)
         self._filled = 0
         self._skip = 0
         self._heard_ms = now_ms
@@ -179,6 +186,7 @@ class Client:
             if body[1]:
                 raise OSError("it refuses the login; check username and password")
             self.connected = True
+            self._unsent = memoryview(self._subscribe)
             self.error = ""
             try:
                 self._socket.setsockopt(*_TCP_NODELAY)
