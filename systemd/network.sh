@@ -60,7 +60,8 @@ set_up_access_point() {
         echo "Note: $device is in use, so any change to the access point takes effect at the next boot."
     elif agreed "$device is connected, and the access point would end that. Go on?"; then
         install_profile "$draft"
-        echo "In 5 s $device becomes the access point. Its name and password are in $root$ETC/wifi.json."
+        echo "In 5 s $device becomes the access point. To get back in, you need these:"
+        grep -E '"(ssid|password|address)"' "$root$ETC/wifi.json"
         live systemd-run --quiet --on-active=5 --timer-property=AccuracySec=1 nmcli connection up $NAME
     else
         sed -i s/^autoconnect=true/autoconnect=false/ "$draft"

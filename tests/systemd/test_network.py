@@ -60,6 +60,7 @@ def test_a_connection_in_use_is_not_cut_unasked_not_even_at_the_next_boot(root):
     assert "connection up" not in said
     assert profile(root)["connection"]["autoconnect"] == "false"
     said = install(root, "--access-point", "--take-wifi")
+    assert profile(root)["wifi-security"]["psk"] in said  # or its owner would be locked out
     assert said.splitlines()[-1].endswith("nmcli connection up uav-companion")
     assert profile(root)["connection"]["autoconnect"] == "true"
 
