@@ -94,3 +94,16 @@ def test_the_predicted_energy_knows_of_the_falling_rate():
     field = field_of(FLYABLE, (200, 100, 30), end_m=(400, 0))
     line = as_line(field, np.array([0, 400 + 0j]))
     assert 1.0 < predict(line).route.energy_j / plan(line).energy_j < 1.4
+
+
+def test_the_command_advises_a_height_that_is_high_enough(run, write, examples):
+    node = {"id": "a", "x_m": 150, "y_m": 0, "bytes": 20e6, "radio": "wifi"}
+    aircraft = str(examples / "quad.json")
+    path = write(
+        "f.json", {"version": 1, "aircraft": aircraft, "field": {"start_m": [0, 0]}, "nodes": [node]}
+    )
+    code, document = run("tour", path, "--effort", 0.1, "--advise-height", "--min-height", 50)
+    assert code == 0
+    assert document["height_advice"]["best_m"] == 50
+    served = {row["height_m"]: row["nodes_served"] for row in document["height_advice"]["heights"]}
+    assert served == {30: 1, 50: 1, 60: 1, 90: 0, 120: 0}

@@ -4,6 +4,12 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+from companion.cli.common.height_advice import (
+    BUDGET_SHARE,
+    add_height_arguments,
+    height_advice,
+    print_height_advice,
+)
 from companion.cli.common.job_options import (
     add_flight_arguments,
     aircraft_option,
@@ -59,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--end", metavar="LAT,LON", help="where to finish, if not at the start")
     group.add_argument("--height", type=positive, metavar="M", help="above the take-off point (default 30)")
+    add_height_arguments(parser)
     add_job_arguments(parser)
     add_flight_arguments(parser)
 
@@ -67,13 +74,18 @@ def run(args: argparse.Namespace) -> int:
     field = _field(args)
     check_exports(args.export, field.origin is not None, 'give --origin LAT,LON, or "origin" under "field"')
     options = replace(job_options(args), seed=args.seed, margin_m=args.margin, effort=args.effort)
+    if args.advise_height:
+        options = replace(options, time_budget_s=(1 - BUDGET_SHARE) * options.time_budget_s)
     job = run_job(field, options, args.scenario or args.nodes)
+    advice = None
+    if args.advise_height:  # with the job's aircraft, which carries the payload
+        advice = height_advice(replace(field, aircraft=job.scenario.aircraft), args)
     job, written = write_job(job, args.export, [args.scenario, args.nodes, args.aircraft, *args.keep_out])
     if args.json:
         own = {"algorithm": args.algorithm, "seed": args.seed, "written": list(map(str, written))}
-        print_json(job.document() | own)
+        print_json(job.document() | own | ({"height_advice": advice} if advice else {}))
     else:
-        print_job(job, written)
+        print_job(job, written, lambda: print_height_advice(advice))
     return EXIT_DONE if job.complete else EXIT_PARTLY_DONE
 
 

@@ -13,7 +13,7 @@ from companion.field.tour.avoid import detoured, reordered, with_rows_under_deto
 from companion.field.tour.cetsp import CloseEnoughSearch
 from companion.field.tour.deadlines import orders_in_time
 from companion.field.tour.energy_model import EnergyModel, turn_radius_m
-from companion.field.tour.fly import flown, ready_to_orbit
+from companion.field.tour.fly import draw, flown, ready_to_orbit
 from companion.field.tour.geometry import corners
 from companion.field.tour.path import Tour, as_line, points_of
 from companion.field.tour.shape import shaped
@@ -21,6 +21,7 @@ from companion.field.tour.visits import RINGS, Visits
 from companion.model.arrays import Floats
 from companion.model.progress import Advance, StagedAdvance, keep_going, stage
 from companion.model.scenario import FieldScenario
+from companion.schedule import with_sure_rates
 
 # Tuned on benchmarks/tour.py.
 _LONGEST_CHORD = 0.8  # of the diameter
@@ -139,6 +140,10 @@ def _best_in_order(
             shapes.pop()
     options = [option for visits in shapes for option in _straightened(field, visits)]
     scheduling = stage(progress, "schedule", shaping, 1.0)
+    if _has_ramps(field) and all(node.deadline_s is None for node in field.nodes):
+        # A copter can wait for any node in range, so only the winner needs its schedule.
+        costs = [_predicted_cost(field, options[index]) for index in _while_in_time(options, scheduling)]
+        return _scheduled(field, options[costs.index(min(costs))], ordered)
     tours = [_scheduled(field, options[index], ordered) for index in _while_in_time(options, scheduling)]
     return min(tours, key=_cost)
 
@@ -197,6 +202,13 @@ def _scheduled(field: FieldScenario, visits: Visits, every: Visits) -> _Ranked:
     priority = {node.id: node.priority for node in field.nodes}
     missed = sorted((priority[miss.node] for miss in tour.plan.unserved), reverse=True)
     return _Ranked((missed, len(tour.plan.loiters), energy_j), tour)
+
+
+def _predicted_cost(field: FieldScenario, visits: Visits) -> tuple[int, float]:
+    """How many nodes a copter's path cannot serve, and what ArduPilot will take to fly it."""
+    line = with_sure_rates(as_line(field, draw(field, detoured(field, visits), {})))
+    unreached = [node for node in line.nodes if node.transfer_s and not node.stretches]
+    return len(unreached), predict(line).route.energy_j
 
 
 def _straightened(field: FieldScenario, visits: Visits) -> Iterator[Visits]:
