@@ -21,7 +21,6 @@ from companion.formats.sections import Point, ScenarioFile, load_scenario
 from companion.model.aircraft import Aircraft
 from companion.model.geo import to_local
 from companion.model.power import FixedWingPower
-from companion.schedule.legs import can_stop
 from companion.schedule.validate import check_aircraft
 
 MAX_HOVER_NODES = 10_000
@@ -119,7 +118,7 @@ def read_hover_scenario(path: Path, aircraft_file: Path | None = None) -> EdgeSc
     """`aircraft_file` takes the place of the scenario's."""
     file, found = _read(path, aircraft_file, hover.Task, MAX_HOVER_NODES)
     aircraft = found.aircraft
-    if not can_stop(aircraft):
+    if aircraft.fixed_wing:
         raise InputError(
             f"{aircraft_file or path}: this aircraft cannot hover; give a multirotor with min_speed_mps 0, "
             "or plan with `companion offload`"

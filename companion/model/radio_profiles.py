@@ -17,10 +17,23 @@ class RadioProfile(NamedTuple):
     source: str
 
 
-# The median of each 20 m band stands at the band's middle, and the link ends with the last band.
-_WIFI = RateTable(((10, 1_310_000), (30, 830_000), (50, 470_000), (70, 20_000), (80, 0)))
-_WIFI_SOURCE = (
-    "802.11n to a moving client on the ground, medians in 20 m bands (adamiaonr/wifi-vehicles, CC BY 4.0)"
+# From ap-selection/data/feup-exp-201901/summary/final-exp-log.csv of the source: the bytes received in each
+# second of a lap with iperf on, from two access points a band. The median of each 20 m of distance stands at
+# its middle, and the link ends where the medians do.
+_WIFI_SOURCE = "to a moving client on the ground (adamiaonr/wifi-vehicles, CC BY 4.0)"
+_WIFI = RateTable(((10, 1.31e6), (30, 0.83e6), (50, 0.46e6), (70, 0.02e6), (80, 0)))
+_WIFI_5GHZ = RateTable(
+    (
+        (10, 4.62e6),
+        (30, 3.55e6),
+        (50, 2.51e6),
+        (70, 0.47e6),
+        (90, 0.44e6),
+        (110, 0.46e6),
+        (130, 0.61e6),
+        (150, 0.01e6),
+        (160, 0),
+    )
 )
 
 
@@ -34,7 +47,8 @@ def _wifi_up_to(rate_bytes_per_s: float) -> RateTable:
 
 
 RADIO_PROFILES = {
-    "wifi": RadioProfile(_WIFI, _WIFI_SOURCE),
+    "wifi": RadioProfile(_WIFI, f"Wi-Fi at 2.4 GHz, 20 MHz wide, {_WIFI_SOURCE}"),
+    "wifi-5ghz": RadioProfile(_WIFI_5GHZ, f"Wi-Fi at 5 GHz, 40 MHz wide, {_WIFI_SOURCE}"),
     "esp32": RadioProfile(
         _wifi_up_to(113_000),
         "wifi, held to 40 MB in 355 s from an ESP32's SD card (s60sc/ESP32-CAM_MJPEG2SD, issue 111)",
