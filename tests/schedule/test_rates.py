@@ -213,3 +213,9 @@ def test_the_command_plans_a_reference_case(run):
     assert {slot["node"] for slot in document["slots"]} == {
         node["id"] for node in json.loads((INPUTS / "link-crowded.json").read_text())["nodes"]
     }
+
+
+def test_a_fixed_wing_shares_one_loiter_among_many_neighbours():
+    result = refereed(north(WING, 300, *(report(f"n{k}", 150 + k / 2, 3) for k in range(16))))
+    assert not result.unserved
+    assert len(result.loiters) <= 2

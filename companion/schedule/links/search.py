@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from companion.model.arrays import Floats, Ints, running_sum, sums
-from companion.model.plan import Unserved
 from companion.schedule.core.candidate import Candidate
 from companion.schedule.core.legs import loiter_airspeed_mps
 from companion.schedule.core.line import Line
@@ -64,26 +63,31 @@ def best_flight(line: Line, links: Sequence[Link]) -> Candidate:
     """There must be a link, and each must carry something somewhere."""
     rates = Rates(links)
     needs = _needs(rates)
+    candidate, short_s = _with_these_loiters(line, rates, needs)
     for _ in range(_LOITER_ROUNDS):
-        grid = grid_of(line, rates)
-        # A fixed wing has no time at all in a range without length.
-        short_s = np.where(np.bincount(grid.pairs.node, minlength=len(links)) == 0, needs.demand_s, 0.0)
-        if short_s.any():
-            found = None
-        else:
-            found = _Search(line, rates, grid, needs).best()
-            short_s = np.where(found.served.late_s > 0, 0.0, found.missed_s)
         loiters_s = _loiters_s(line, rates, short_s)
-        flown = line
         if not loiters_s:
             break
         line = replace(line, holds_s={**line.holds_s, **loiters_s})
-    missed_s = found.missed_s if found else short_s
-    missed = {rates.nodes[node].id: float(missed_s[node]) for node in np.flatnonzero(missed_s).tolist()}
-    unserved = [Unserved(name, f"it lacks {by_s:.3g} s") for name, by_s in missed.items()]
-    if found is None:
-        return Candidate(flown, fastest(flown), [], unserved, missed)
-    return Candidate(flown, found.solution.profile, found.served.slots, unserved, missed)
+        candidate, short_s = _with_these_loiters(line, rates, needs)
+    return candidate
+
+
+def _with_these_loiters(line: Line, rates: Rates, needs: Needs) -> tuple[Candidate, Floats]:
+    """The best flight on this line, and by node the seconds missed that a loiter could make up."""
+    grid = grid_of(line, rates)
+    has_no_time = np.bincount(grid.pairs.node, minlength=len(rates.nodes)) == 0
+    if has_no_time.any():  # a fixed wing, in a range without length
+        short_s = np.where(has_no_time, needs.demand_s, 0.0)
+        return Candidate(line, fastest(line), [], [], _by_name(rates, short_s)), short_s
+    found = _Search(line, rates, grid, needs).best()
+    missed_s = _by_name(rates, found.missed_s)
+    short_s = np.where(found.served.late_s > 0, 0.0, found.missed_s)
+    return Candidate(line, found.solution.profile, found.served.slots, [], missed_s), short_s
+
+
+def _by_name(rates: Rates, missed_s: Floats) -> dict[str, float]:
+    return {rates.nodes[node].id: float(missed_s[node]) for node in np.flatnonzero(missed_s).tolist()}
 
 
 def _needs(rates: Rates) -> Needs:
@@ -214,7 +218,7 @@ def _loiters_s(line: Line, rates: Rates, short_s: Floats) -> dict[float, float]:
         return {}
     lap_s = 2 * math.pi * radius_m / loiter_airspeed_mps(line.aircraft)
     shares = rates.share_circling(rates.peak_piece, rates.peak_m, radius_m)
-    loiters_s: dict[float, float] = {}
+    wanted_s: dict[float, float] = {}
     for index in np.flatnonzero(short_s).tolist():
         start_m, end_m = max(rates.nodes[index].stretches, key=lambda stretch: stretch[1] - stretch[0])
         if rates.has_table[index]:
@@ -223,8 +227,12 @@ def _loiters_s(line: Line, rates: Rates, short_s: Floats) -> dict[float, float]:
         else:
             at_m = (start_m + end_m) / 2
             fits = end_m - start_m >= 2 * radius_m
-        # A loiter just added inside this range may already be enough; the next round tells.
-        if fits and not any(start_m <= other_m <= end_m for other_m in loiters_s):
-            laps = math.ceil(short_s[index] / shares[index] / lap_s)
-            loiters_s[at_m] = line.holds_s.get(at_m, 0.0) + laps * lap_s
-    return loiters_s
+        if not fits:
+            continue
+        # Near neighbours share one loiter. If that serves this node worse than its own, the next round tells.
+        at_m = next((other_m for other_m in wanted_s if abs(other_m - at_m) < radius_m / 2), at_m)
+        wanted_s[at_m] = wanted_s.get(at_m, 0.0) + short_s[index] / shares[index]
+    return {
+        at_m: line.holds_s.get(at_m, 0.0) + lap_s * math.ceil(time_s / lap_s)
+        for at_m, time_s in wanted_s.items()
+    }
