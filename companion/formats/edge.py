@@ -88,6 +88,8 @@ class _Scenario(ScenarioFile[_Node], frozen=True):
 
 @dataclass(frozen=True)
 class EdgeScenario(Generic[Problem]):
+    """A planner's problem, with what the command needs to export and judge its plan."""
+
     problem: Problem
     aircraft: Aircraft
     origin: tuple[float, float] | None  # latitude and longitude of x = y = 0
@@ -206,7 +208,10 @@ def _check_reach(point_m: tuple[float, float], field: FieldSection, place: str) 
 
 def _notes(file: _Scenario, nodes: Sequence[_Node]) -> list[str]:
     unused = [name for name in _UNUSED if any(getattr(node, name) for node in nodes)]
-    unused += ["wind"] * bool(file.wind.speed_mps)
+    if file.wind.speed_mps:
+        unused.append("wind")
+    if file.keep_out:
+        unused.append("keep_out")
     notes = [f"this planner's model has no place for {', '.join(unused)}"] if unused else []
     if idle := sum(node.bytes == 0 for node in nodes):
         notes.append(f"nodes with 0 bytes have no task, and are passed over: {idle}")

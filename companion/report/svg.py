@@ -165,7 +165,7 @@ def _placed(wanted: Sequence[Label], lines_px: Floats, width_px: float, height_p
     """A label with no free spot is left out."""
     taken: list[Box] = []
     texts = []
-    (xs, ys) = lines_px.T
+    xs, ys = lines_px.T
     for text, kind, x, y, spots, _ in wanted:
         text = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
         length_px = _LETTER_PX * sum(1 if char < "\u1100" else 2 for char in text) + 4

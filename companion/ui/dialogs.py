@@ -25,7 +25,7 @@ def edit_node(draft: Draft, node: Entry) -> None:
             if field.value is not None:
                 values[key] = round(field.value * _NODE_FIELDS[key][1], 6)
         lat, lon = position_option(position.value or "", "Position")
-        return Entry("This node", (name.value or "").strip(), lat, lon, values, node.rate_table)
+        return Entry(node.place, (name.value or "").strip(), lat, lon, values, node.rate_table)
 
     def close(keep: bool) -> None:
         try:

@@ -114,7 +114,7 @@ class Draft:
         if changed is not None:
             if not changed.id or (changed.id != name and any(node.id == changed.id for node in self.nodes)):
                 raise InputError("Give each node an id of its own.")
-            check_node(changed, {})
+            check_node(changed._replace(place="Not kept"), {})
         kept = (changed if node.id == name else node for node in self.nodes)
         self.nodes = tuple(node for node in kept if node is not None)
 
@@ -129,7 +129,7 @@ class Draft:
             raise InputError("\n".join(problems))
         defaults = self.defaults
         for node in self.nodes:
-            check_node(node, defaults)
+            check_node(node._replace(place="Nodes"), defaults)
         reports = [node_report(node, defaults) for node in self.nodes]
         wind = Wind(
             _within(self.wind_mps or 0, 0, 100, "the wind"),

@@ -64,7 +64,7 @@ def _answer(session: Session, job: JobPlan) -> None:
     ui.label(f"Serves {served}{sorties}").classes(f"headline {'good' if job.complete else 'bad'}")
     ui.label(f"{'In one flight: ' if job.split else ''}{job.headline}")
     battery, *caveats = job.verdict
-    ui.label(f"Battery: {battery}").classes("verdict")
+    ui.label(f"Battery{', in one flight' if job.split else ''}: {battery}").classes("verdict")
     lines([*caveats, *job.plan.warnings, *job.warnings], "notice")
     lines(job.crossings, "notice bad")
     lines(

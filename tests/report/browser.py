@@ -9,6 +9,8 @@ import signal
 import subprocess
 import time
 
+import pytest
+
 PHONE, DESKTOP = (360, 740), (1280, 900)
 _PATIENCE_S = 90
 _FLAGS = (
@@ -120,3 +122,12 @@ class Browser:
 
     def _told(self, method):
         return [event["params"] for event in self._events if event["method"] == method]
+
+
+@pytest.fixture(scope="session")
+def browser(tmp_path_factory):
+    if not find_chromium():
+        pytest.skip("Chromium is not on PATH")
+    opened = Browser(tmp_path_factory.mktemp("chromium"))
+    yield opened
+    opened.close()

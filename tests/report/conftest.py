@@ -7,16 +7,7 @@ import pytest
 
 from companion.service.config import StatusSection
 from companion.service.status_page import StatusPage
-from tests.report.browser import Browser, find_chromium
-
-
-@pytest.fixture(scope="package")
-def browser(tmp_path_factory):
-    if not find_chromium():
-        pytest.skip("Chromium is not on PATH")
-    opened = Browser(tmp_path_factory.mktemp("chromium"))
-    yield opened
-    opened.close()
+from tests.report.browser import browser  # noqa: F401
 
 
 @pytest.fixture

@@ -50,8 +50,7 @@ class Page:
     def press(self, label):
         buttons = "[...document.querySelectorAll('button')]"
         button = f"{buttons}.find((b) => b.innerText.endsWith({json.dumps(label)}) && !b.disabled)"
-        self.browser.wait_until(lambda: self.browser.value(f"!!{button}"))
-        self.browser.value(f"{button}.click()")
+        self.browser.wait_until(lambda: self.browser.value(f"((b) => (b?.click(), !!b))({button})"))
 
     def choose(self, tool, hint):
         self.press(tool)

@@ -10,21 +10,12 @@ from urllib.parse import urlsplit
 import pytest
 
 from companion.formats.field import read_field_scenario
-from tests.report.browser import PHONE, Browser, find_chromium
+from tests.report.browser import PHONE
 from tests.ui.driver import Page, serving
 
 SENSORS = Path(__file__).parents[1] / "inputs" / "nodes" / "sensors.xlsx"
 MARKUP = '<img src=x onerror="window.ran=1">'
 LABEL = {"Mass, kg": 2.4, "Cells (S)": 6, "mAh": 10000, "Hover, A": 18}
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    if not find_chromium():
-        pytest.skip("Chromium is not on PATH")
-    opened = Browser(tmp_path_factory.mktemp("chromium"))
-    yield opened
-    opened.close()
 
 
 def test_from_a_workbook_to_a_downloaded_mission_that_serves_every_node(browser, tmp_path, run):

@@ -104,8 +104,9 @@ def _export(store: Store, files: Sequence[StoredFile], args: argparse.Namespace)
         _write_files(store, wanted[start : start + _RECORD_EVERY], out, summary)
     for stored in store.results():
         try:
-            if not args.node or stored.node in args.node:
-                summary.results_written += export_result(stored, out).new
+            is_wanted = not args.node or stored.node in args.node
+            if is_wanted and export_result(stored, out).new:
+                summary.results_written += 1
         except OSError as error:
             summary.problems.append(f"node {stored.node!r}, a result: {error.strerror}")
     if args.prune and summary.problems:
@@ -133,9 +134,11 @@ def _write_files(store: Store, files: Sequence[StoredFile], out: Path, summary: 
         folders.add(placed.path.parent)
         places[file.number] = os.fsencode(placed.path).decode(errors="replace")
         summary.files.append(_describe(file) | {"exported_to": places[file.number]})
-        summary.files_written += placed.new
-        summary.bytes_written += placed.new * ranges.total(file.ranges)
-        summary.files_already_there += not placed.new
+        if placed.new:
+            summary.files_written += 1
+            summary.bytes_written += ranges.total(file.ranges)
+        else:
+            summary.files_already_there += 1
     for folder in folders:  # a file may be pruned only once its name too is durable
         sync_folder(folder)
     try:

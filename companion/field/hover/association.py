@@ -19,6 +19,8 @@ _OVERHEAD = 40  # what any timetable or flight takes to work out, in the same un
 
 
 class Association:
+    """Which hover point serves each node, improved by moving nodes and dropping points."""
+
     def __init__(self, costs: Costs, points_m: Floats, route: Sequence[int]) -> None:
         """`route` holds the points that are some node's nearest, in the order flown."""
         self._costs = costs

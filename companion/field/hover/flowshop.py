@@ -29,6 +29,8 @@ class Jobs(NamedTuple):
 
 
 class Timetable(NamedTuple):
+    """When each job at one hover point starts, and when and how long it is computed."""
+
     jobs: Jobs
     start_s: Floats  # of each charging
     compute_start_s: Floats

@@ -27,6 +27,8 @@ class Task:
 
 @dataclass(frozen=True)
 class HoverProblem:
+    """The tasks, the aircraft and the radio. Without `points_m` the planner chooses where to hover."""
+
     tasks: tuple[Task, ...]
     points_m: tuple[Point, ...] | None = None  # None: the planner chooses them
     start_m: Point = (0.0, 0.0)
@@ -58,6 +60,8 @@ class Service(NamedTuple):
 
 
 class Stop(NamedTuple):
+    """One hover, with the nodes that are served from it."""
+
     point_m: Point
     arrive_s: float  # from the start of the flight
     hover_s: float
@@ -65,6 +69,8 @@ class Stop(NamedTuple):
 
 
 class Energy(NamedTuple):
+    """Where the energy of a plan goes."""
+
     hovering_j: float
     flying_j: float
     radiated_j: float
@@ -78,6 +84,8 @@ class Energy(NamedTuple):
 
 @dataclass(frozen=True)
 class HoverPlan:
+    """The stops in flying order, their energy, and the nodes that are left out."""
+
     stops: tuple[Stop, ...]  # in the order flown
     duration_s: float
     energy: Energy

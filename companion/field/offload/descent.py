@@ -57,11 +57,15 @@ class Descent:
         self._progress(goal, abs(self.value(at, goal)))
         return at
 
-    def complete(self, at: Solution, rounds: int) -> Solution:
-        """From a flyable path to one on which all tasks are done, or as much of them as was possible."""
+    def complete(self, at: Solution, rounds: int, bend_first: bool = False) -> Solution:
+        """From a flyable path to one on which all tasks are done, or as much of them as was possible.
+
+        A straight line must `bend_first`: slowed down as it is, it ends in a saddle that no step leaves.
+        """
+        moves = (steer, retime) if bend_first and not self.budget.is_spent() else self._moves
         for _ in range(rounds):
             before = self.value(at, "bits")
-            for move in self._moves:
+            for move in moves:
                 at = self.step(at, move, "bits")
                 if self.value(at, "bits") <= -1:
                     return at

@@ -21,6 +21,8 @@ _SHORTEST_SHARE = 0.2  # of the mean duration: a segment that shrinks to nothing
 
 @dataclass(frozen=True)
 class Motion:
+    """How a subproblem may change the flight, as expressions in its variables."""
+
     stretch: Expression  # each duration, over the local point's
     shift: Expression | None  # of `physics.hull_m`, in heights; None if the path stays
     propulsion: Callable[[], Expression]  # over the local point's; built only when it is wanted

@@ -112,7 +112,7 @@ def plan_all(
             raise NoPlanError(Unserved(error.miss.node, reason)) from None
         if (objective, algorithm, limit_s) == ("time", "default", None):
             raise
-        trail = _from_the_quickest(problem, objective, algorithm, progress, budget)
+        trail = _from_the_quickest(problem, objective, progress, budget)
     return checked(problem, trail, objective)
 
 
@@ -146,11 +146,7 @@ def _search(
 
 
 def _from_the_quickest(
-    problem: OffloadProblem,
-    objective: Objective,
-    algorithm: Algorithm,
-    progress: Progress,
-    budget: TimeBudget,
+    problem: OffloadProblem, objective: Objective, progress: Progress, budget: TimeBudget
 ) -> list[Solution]:
     """The last resort before a node is dropped: the flight that a search for least time finds.
 
@@ -161,7 +157,7 @@ def _from_the_quickest(
     if limit_s is not None and trail[0].duration_s > limit_s:
         raise NoPlanError(_too_slow(problem, trail[0], limit_s))
     if objective == "energy":
-        Descent(problem, progress, budget).improve(trail, objective, ROUNDS, limit_s, algorithm)
+        Descent(problem, progress, budget).improve(trail, objective, ROUNDS, limit_s)
     return trail
 
 
@@ -214,7 +210,7 @@ def _race(
     for path in _starts(problem, "time" if limit_s else objective, algorithm, guess_s):
         if trails and descent.budget.is_spent():
             break
-        trail = [descent.complete(path, _HEAT_ROUNDS if trails else ROUNDS)]
+        trail = [descent.complete(path, _HEAT_ROUNDS if trails else ROUNDS, algorithm == "paper")]
         if check(problem, trail[0]):
             failures += trail
             continue

@@ -28,6 +28,8 @@ class Task:
 
 @dataclass(frozen=True)
 class OffloadProblem:
+    """The tasks, the aircraft with its computer, and the radio."""
+
     tasks: tuple[Task, ...]
     start_m: tuple[float, float] = (-500.0, -500.0)
     end_m: tuple[float, float] = (500.0, -500.0)

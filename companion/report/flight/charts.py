@@ -28,6 +28,8 @@ def legend(*entries: tuple[str, str]) -> Html:
 
 
 class Charts:
+    """Draws the three plots for any span of one flight."""
+
     def __init__(self, review: Review, trace: Trace) -> None:
         self._review = review
         self._trace = trace
@@ -67,7 +69,7 @@ class Charts:
             times_s, speeds_mps = np.array([*self._review.timeline.setpoints, (trace.time_s[-1], math.nan)]).T
             places_m = np.maximum.accumulate(np.interp(times_s, trace.time_s, trace.flown_m))
             plot.line("commanded.detail", np.repeat(places_m, 2)[1:], np.repeat(speeds_mps, 2)[:-1])
-            hovers = self._review.settings.aircraft.can_hover
+            hovers = not self._review.settings.aircraft.fixed_wing
             keys.append(("line.commanded.detail", "commanded" if hovers else "commanded airspeed"))
         if not crowded and self._ideal is not None:
             plot.line("ideal", self._ideal[:, 1], self._ideal[:, 2])

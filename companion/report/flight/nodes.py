@@ -111,9 +111,11 @@ class Stories:
             if name in self.by_id:
                 continue
             if self.summarised:
-                standing, fate = "missed", "it was never heard"
+                standing = "missed"
+                fate = "it was never heard"
             else:
-                standing, fate = "unknown", "it had not been heard when the record ends"
+                standing = "unknown"
+                fate = "it had not been heard when the record ends"
             self.by_id[name] = NodeStory(name, None, standing, f"{fate}; it is known from {source}")
 
     def _summarise(self, listed: Any) -> None:

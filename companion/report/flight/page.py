@@ -48,7 +48,7 @@ def write_report(review: Review, path: Path) -> None:
 def _plots(review: Review, trace: Trace) -> Html:
     """A long flight is also drawn in parts, in which its nodes can be told apart."""
     charts = Charts(review, trace)
-    (from_s, to_s) = trace.time_s[[0, -1]].tolist()
+    from_s, to_s = trace.time_s[[0, -1]].tolist()
     passes = sum(len(story.passes_s) for story in review.nodes)
     count = min(math.floor(max(passes / _PART_NODES, (to_s - from_s) / _PART_S)), _MOST_PARTS)
     whole = charts.figures((from_s, to_s), "h2")

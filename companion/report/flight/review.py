@@ -210,7 +210,8 @@ def _gaps(review: Review, damaged_lines: int) -> list[str]:
             f"The record stops at {clock(np.ptp(trace.time_s) if trace else 0)} without its last line: the "
             "power failed, the service was killed, or the flight is still going on."
         )
-    if damaged_lines > (not review.complete):  # a cut tears one line
+    torn_lines = 0 if review.complete else 1
+    if damaged_lines > torn_lines:
         found.append(f"Skipped {counted(damaged_lines, 'damaged line')} of the record.")
     if trace is None:
         found.append("The record holds no positions, so there is no map, no plot and no energy.")

@@ -34,7 +34,7 @@ def header(review: Review) -> Html:
     dated = not review.simulated and 0 < review.utc_s < 1e10
     date = [time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(review.utc_s))] if dated else []
     verdict = next((story.standing for story in review.nodes), "unknown")
-    notices = [_ADVISORY] * review.settings.advisory + review.warnings
+    notices = [_ADVISORY, *review.warnings] if review.settings.advisory else review.warnings
     return tag(
         "header",
         tag("p.quiet", " · ".join([kind, review.folder.resolve().name, *date, review.autopilot])),

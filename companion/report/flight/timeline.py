@@ -26,6 +26,8 @@ _NOTES = {
 
 
 class Happening(NamedTuple):
+    """One line of the report's list of events."""
+
     time_s: float
     weight: str  # routine, key or warning
     text: str
@@ -33,6 +35,8 @@ class Happening(NamedTuple):
 
 
 class Timeline:
+    """The events of a flight, its speed commands, and when the service was in control."""
+
     def __init__(self) -> None:
         self.happenings: list[Happening] = []
         self.setpoints: list[tuple[float, float]] = []  # from this time, this speed; NaN for none of ours

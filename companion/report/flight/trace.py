@@ -75,6 +75,8 @@ class Trace:
 
 
 class TraceBuilder:
+    """Collects position reports into a `Trace`, and drops those that are damaged."""
+
     def __init__(self) -> None:
         self._origin: tuple[float, float] | None = None
         self._rows = array("d")

@@ -21,7 +21,9 @@ def length(length_m: float) -> str:
 
 
 def watt_hours(energy_j: float) -> str:
-    return f"{energy_j / 3600:,.{(energy_j < 36_000) + (energy_j < 360_000)}f} Wh"
+    energy_wh = energy_j / 3600
+    decimals = 2 if energy_wh < 10 else 1 if energy_wh < 100 else 0
+    return f"{energy_wh:,.{decimals}f} Wh"
 
 
 def counted(count: int, thing: str) -> str:
