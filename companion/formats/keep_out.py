@@ -1,6 +1,7 @@
 """Keep-out areas from a QGroundControl plan's fence, KML, KMZ, GeoJSON and scenario files."""
 
 import json
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -153,7 +154,7 @@ def _drawn(shapes: Sequence[Shape], path: Path) -> Iterator[KeepOut]:
     """Google Earth saves a circle as a line that ends where it began, so such a line is an area too."""
     left_out = 0
     for number, shape in enumerate(shapes, 1):
-        name = shape.name or f"area {number}"
+        name = unicodedata.normalize("NFC", shape.name) or f"area {number}"
         points = [(position.lat, position.lon) for position in shape.positions]
         inclusion = str(shape.properties.get("inclusion")).lower() in ("true", "1", "yes")
         if shape.kind == "outline" or (len(points) > 3 and points[0] == points[-1]):

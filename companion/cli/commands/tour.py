@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_algorithm_argument(parser, ALGORITHMS)
     parser.add_argument("--seed", type=whole, default=0, metavar="N", help="default 0")
     parser.add_argument(
-        "--time-budget", type=positive, default=45.0, metavar="S", help="for the whole command (default 45)"
+        "--time-budget", type=positive, default=22.0, metavar="S", help="for the whole command (default 22)"
     )
     parser.add_argument("--effort", type=positive, default=1.0, metavar="X", help="search X times as long")
     parser.add_argument(
