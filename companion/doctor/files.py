@@ -33,12 +33,12 @@ def check_config(config: Config, account: Account) -> Finding:
 
 
 def check_aircraft(aircraft: Aircraft, path: Path, vehicle: Vehicle | None) -> Finding:
-    if vehicle and vehicle.fixed_wing and aircraft.can_hover:
+    if vehicle and vehicle.fixed_wing and not aircraft.fixed_wing:
         cure = "describe this plane in it, with min_speed_mps; `companion fit` can"
         return AIRCRAFT.fail(
             f"{path} describes an aircraft that hovers, but this is {vehicle.firmware}", cure
         )
-    if vehicle and not vehicle.fixed_wing and not aircraft.can_hover:
+    if vehicle and not vehicle.fixed_wing and aircraft.fixed_wing:
         cure = "describe this copter in it, with min_speed_mps 0"
         return AIRCRAFT.warn(
             f"{path} describes an aircraft that cannot hover; this is {vehicle.firmware}", cure
