@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +12,8 @@ from matplotlib.path import Path as Outline
 from companion.errors import InputError
 from companion.field.tour import plan_tour
 from companion.formats.aircraft import read_aircraft
-from companion.model.geo import from_local
+from companion.formats.routes import read_route
+from companion.model.geo import from_local, to_local
 from companion.model.keep_out import KeepOut
 from companion.model.node import FieldNode
 from companion.model.scenario import FieldScenario
@@ -74,3 +77,23 @@ def test_random_fields_are_served_without_entering_an_area(examples, seed):
     assert not any(enters(tour, triangle) for triangle in triangles)
     assert all("keep-out" in miss.reason for miss in tour.plan.unserved)
     assert len(tour.plan.unserved) <= 1
+
+
+def test_the_commands_keep_sorties_out_and_name_a_leg_that_crosses(examples, run, write, tmp_path):
+    ring = [from_local(*ORIGIN, *corner)[::-1] for corner in [*WALL, WALL[0]]]
+    wall = write("wall.geojson", {"type": "Polygon", "coordinates": [ring]})
+    places = [from_local(*ORIGIN, 200, north_m) for north_m in (300, 500)]
+    nodes = write("n.csv", "lat,lon,radius_m,transfer_s\n" + "".join(f"{a},{b},50,150\n" for a, b in places))
+    job = ["--nodes", nodes, "--aircraft", examples / "quad.json", "--battery-wh", 60]
+    home = "{},{}".format(*from_local(*ORIGIN, -200, 400))
+    tour = ["tour", *job, "--home", home, "--effort", 0.05, "--export"]
+    code, result = run(*tour, tmp_path / "round.kml", "--keep-out", wall)
+    assert (code, len(result["written"]) > 1) == (0, True)
+    for name in result["written"]:
+        path_m = [to_local(*ORIGIN, point.lat, point.lon) for point in read_route(Path(name)).route.waypoints]
+        assert not enters(SimpleNamespace(path_m=path_m), WALL)
+        assert Path(name).read_text().count("<Polygon>") == 2  # the ranges
+
+    straight = write("straight.csv", f"lat,lon\n{home}\n{places[0][0]},{places[0][1]}\n")
+    code, result = run("plan", "--route", straight, "--aircraft", examples / "quad.json", "--keep-out", wall)
+    assert (code, "keep-out area 'area 1' on leg 1" in str(result)) == (3, True)

@@ -71,6 +71,9 @@ def test_one_command_lists_each_nodes_last_contact(state, run):
         ("a", 0, 0, "2025-06-15T15:06:59Z"),
     ]
     assert run("nodes", state / "nowhere")[0] == 2
+    config = 'state_dir = "."\naircraft = "a.json"\n[autopilot]\nurl = "tcp:127.0.0.1:5760"\n'
+    (state / "config.toml").write_text(config + '[nodes]\nkeys_file = "keys.json"\n')
+    assert run("nodes", "--config", state / "config.toml")[1] == result
 
 
 def test_a_link_is_measured_at_its_rate_and_its_distances(tmp_path):
@@ -82,7 +85,9 @@ def test_a_link_is_measured_at_its_rate_and_its_distances(tmp_path):
     assert distances_m == pytest.approx([math.hypot(at_m, HEIGHT_M) for at_m in middles_m], abs=1.5)
 
 
-def test_the_services_own_record_names_a_silent_node_and_measures_a_falling_rate(tmp_path, write, examples):
+def test_the_services_own_record_names_a_silent_node_and_measures_a_falling_rate(
+    tmp_path, write, examples, run
+):
     table = [[30, 40_000], [90, 0]]
     heard = {"id": "a", "lat": 47.001, "lon": 8, "bytes": 250_000, "rate_by_distance": table}
     silent = {"id": "silent", "lat": 47.1, "lon": 8, "radius_m": 50, "transfer_s": 1}
@@ -92,5 +97,7 @@ def test_the_services_own_record_names_a_silent_node_and_measures_a_falling_rate
     (tmp_path / "out" / "result.json").unlink()  # which leaves what a real flight leaves
     review = review_flight(tmp_path / "out")
     assert (headline(review), review.document()["never_heard"]) == ("1 of 2 nodes served", ["silent"])
+    (listed,) = run("nodes", tmp_path / "out")[1]["nodes"]
+    assert (listed["bytes_collected"], listed["bytes_waiting"]) == (250_000, 0)
     distances_m, rates = np.array(review.links[0].points).T
     assert np.median(rates / np.interp(distances_m, *np.array(table).T)) == pytest.approx(1, abs=0.2)
