@@ -83,7 +83,7 @@ class Controller:
 
     def handle(self, event: Event) -> list[Action]:
         if isinstance(event, Expected):
-            self.planner.nodes.expect(event.report)
+            self.planner.nodes.expect(event.report, event.trust)
             return []
         actions = self._learn(event)
         range_events = self.planner.nodes.take_events()
@@ -285,7 +285,7 @@ class Controller:
 
     def _grant(self) -> list[Grant]:
         able = self.telemetry.status.armed and self.link.up and not self.supervisor.stopping
-        granted = self.planner.choose_node(self.granted) if able else None
+        granted = self.planner.choose_node(self.granted, self.time_s) if able else None
         if granted == self.granted:
             return []
         self.granted = granted

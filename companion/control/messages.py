@@ -78,9 +78,10 @@ class Receiver:
 
 @dataclass(frozen=True)
 class Expected:
-    """A node from a file, not yet heard."""
+    """A node from a file or an earlier flight, not yet heard."""
 
     report: NodeReport
+    trust: float = 1.0  # in the report's table of rates, from 0 to 1
 
 
 @dataclass(frozen=True)

@@ -57,4 +57,4 @@ def _standing(controller: Controller, node: NodeState, ended: bool) -> tuple[Sta
 def _is_ahead(controller: Controller, name: str) -> bool:
     progress = controller.mission.progress
     node = controller.planner.nodes.nodes[name]
-    return progress is None or node.is_ahead(progress, controller.settings.radial_margin_m, drift_m=5.0)
+    return progress is None or node.is_ahead(progress)

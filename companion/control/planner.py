@@ -56,7 +56,7 @@ class Planner:
 
     def advance_nodes(self, fix: Fix, dt_s: float, granted: str | None) -> None:
         self.receiver.advance(fix.time_s)
-        self.nodes.advance(fix, dt_s, granted)
+        self.nodes.advance(fix, dt_s, granted, self.guidance.progress if self.guidance else None)
 
     def advance(
         self, fix: Fix, dt_s: float, vehicle: Vehicle, progress: Progress, setpoint_mps: float, paused: bool
@@ -83,7 +83,10 @@ class Planner:
         drops = self.nodes.take_events()
         demands = []
         if not self.receiver.has_given_up(time_s):
-            demands = self.nodes.demands(guidance.progress, guidance.target.stop_m(), route_start_s)
+            cruise_mps = guidance.envelope.cruise_mps
+            demands = self.nodes.demands(
+                guidance.progress, guidance.target.stop_m(), cruise_mps, route_start_s
+            )
         actions: list[Action] = [drop.note() for drop in drops]
         actions += guidance.plan(demands, range_event or bool(drops))
         self.unserved |= guidance.order.unserved
@@ -98,8 +101,10 @@ class Planner:
         self._no_pause_for &= {visit.node for visit in self.guidance.visits}
         return self.guidance.steer(may_pause and not self._no_pause_for)
 
-    def choose_node(self, granted: str | None) -> str | None:
+    def choose_node(self, granted: str | None, time_s: float) -> str | None:
         if self.receiver.unavailable:
             return None
         order = self.guidance.order.nodes if self.guidance else []
-        return channel_arbiter.choose(self.nodes.near.values(), order, granted)
+        return channel_arbiter.choose(
+            self.nodes.near.values(), order, granted, time_s, self._strategy.measures_links
+        )

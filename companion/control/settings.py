@@ -26,11 +26,12 @@ class ControlSettings:
     flight_limit_s: float = 1200.0
     silence_s: float = 10.0
     exceed_autopilot_speed: bool = True
+    fade_s: float = 25.0
 
     @property
     def patience_s(self) -> float:
         """The longest that the planner waits for a node that sends nothing."""
-        return self.silence_s
+        return max(self.silence_s, self.fade_s)
 
     @property
     def radial_margin_m(self) -> float:

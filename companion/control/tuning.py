@@ -32,20 +32,35 @@ WIND_MEMORY_S = 3.0
 SHALLOW_TURN_DEG = 30.0  # a corner that the autopilot takes without slowing
 BLENDING_MPS = 3.0  # below this, corners and a waypoint's braking are too short to matter
 
-# --- Link estimate ---
-RATE_PRIOR_S = 2.0  # the expected rate counts for this much measuring
+# --- Link estimate. Distances are in claimed radii, and shares are of the claimed rate. ---
+UNSURE_FULL_RADII = 0.4  # until a link has been measured, it is taken to fall from here
+UNSURE_EDGE_SHARE = 0.1  # to this at the claimed edge
+UNPROVEN_RATE_SHARE = 0.4  # and the cautious rate is this much of the likely one
+MIN_RATE_SHARE = 0.01
+FIELD_PRIOR_S = 0.02  # the weight of that guess in each bin
+NODE_PRIOR_S = 0.3  # the weight of the field's estimate in each of a node's bins
+MAX_NODE_WEIGHT_S = 1.5  # the most that one node counts in a bin of the field's
+SILENCE_WEIGHT = 5.0  # a second of silence beyond a node's farthest bytes counts for this many of measuring
+RATE_PRIOR_S = 2.0  # the expected level counts for this much measuring
 RATE_MEMORY_S = 8.0
 RATE_TRUSTED_AFTER_S = 2.0
+MAX_RECENT_LEVEL = 1.0  # a lucky spell is not counted on
+REFIT_EVERY_S = 0.5
+OPENING_S = 0.7  # from a link being there to its first batch
+USUAL_GAP_S = 0.4  # between batches
+STALL_S = 1.2  # beyond the time that one small chunk takes
 QUIET_S = 2.5  # granted for this long without a byte: something is wrong
-STILL_FLOWING_S = 0.7  # a node beyond its claimed range keeps the channel while its bytes come this often
-MIN_RATE_SHARE = 0.01  # of the claim
-UNPROVEN_RATE_SHARE = 0.4  # assumed until one node has been measured
-SOUND_RATE_SHARE = 0.9  # a link above this needs no margin for loss
-POOR_RATE_SHARE = 0.8  # and one below this needs all of MAX_LOSS_MARGIN_S
-MAX_LOSS_MARGIN_S = 4.0  # leaves room to stop, however often a lossy link drops the last chunk
 GAP_MARGIN_FACTOR = 3.0  # times the longest recent gap between batches
-MAX_GAP_MARGIN_S = 2.5
-NEARER_SHARE = 0.6  # of the distance at which a node that is heard stayed silent
+MAX_GAP_MARGIN_S = 4.0  # leaves room to stop, however often a lossy link drops the last chunk
+GUESSED_GAP_RADII = 0.6  # how far below the route a node of unknown height is taken to stand
+
+# --- Windows ---
+WINDOW_SHARE = 0.75  # of the best rate on the pass
+MIN_WINDOW_M = 12.0
+REACH_SHARE = 0.03  # of the link's best rate: with less, it has ended
+CLIFF_SHARE = 0.3  # a rate that falls to this within one bin ends at that bin's edge
+TAIL_TRUST = 0.7  # of what the link should carry after the window, at cruising speed
+SHARE_STEP = 0.2  # outside their windows, a node takes the channel from another with a link this much better
 
 # --- Planning ---
 HORIZON_M = 300.0

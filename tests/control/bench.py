@@ -42,7 +42,8 @@ class Bench:
         settings = {"wind": scenario.wind, "notice_m": scenario.beacon_lead_m, **settings}
         self.settings = ControlSettings(scenario.aircraft, **settings)
         self.vehicle = replace(self._vehicle(), **(vehicle or {}))
-        self.reports = {report.id: report for report in self.world.reports}
+        self.reports = {report.id: replace(report, rate_table=None) for report in self.world.reports}
+        self.tables = {report.id: report.rate_table for report in self.world.reports}
         self.left_bytes = {name: float(report.bytes_waiting) for name, report in self.reports.items()}
         self.shares = dict.fromkeys(self.reports, rate_share)
         self.reach = dict.fromkeys(self.reports, 1.0)
@@ -148,6 +149,7 @@ class Bench:
                 continue
             if name == self.controller.granted and away_m <= site.radius_m * self.reach[name] and left > 0:
                 luck = (self._random.random() >= self._jitter) * self.shares[name]
+                luck *= self.tables[name].rate_at(away_m) / report.rate_bytes_per_s if self.tables[name] else 1
                 left = self.left_bytes[name] = max(left - report.rate_bytes_per_s * luck * STEP_S, 0.0)
                 if left == 0:
                     self.done_s[name] = self.plant.time_s + report.compute_s - (self.meter.start_s or 0)

@@ -1,40 +1,46 @@
-"""One node during one flight: what it has sent, how fast, and how long it has held the aircraft."""
+"""One node during one flight: what it has sent, and how long it has held the aircraft."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from companion.control import tuning
-from companion.control.route_tracker import Course, Progress
-from companion.control.tuning import BATCH_S
+from companion.control.nodes.link_estimate import FARTHEST_RADII
+from companion.control.nodes.node_link import NodeLink
+from companion.control.nodes.passes import Passes
+from companion.control.route_tracker import Progress
 from companion.model.geo import nearby_offset_m
-from companion.model.node import NodeReport, Site, Stretch
+from companion.model.node import NodeReport
 from hw.autopilot.state import Fix
 
-_DRIFT_M = 0.3
+_MOVED_M = 25.0  # further than a GPS errs: what was known of the old place no longer holds
 
 
-@dataclass
 class NodeState:
-    """Only the node table changes it."""
+    """Others read it, and change it only through its methods."""
 
-    report: NodeReport
-    heard_s: float | None = None
-    in_range: bool = False
-    visited: bool = False
-    finished: bool = False  # everything that it offered was stored, at least once
-    dropped: str = ""  # why we no longer slow down for it
-    held_s: float = 0.0
-    quiet_s: float = 0.0
-    computed_s: float = 0.0
-    ready_s: float | None = None  # when a node that was asleep can first send, on the boot clock
-    starting_s: float = 0.0  # how long we have known it to be starting
-    stored_bytes: int = 0
-    flowing: bool = False  # bytes have come since the grant
-    reach_m: float = math.inf  # the radius that it has shown, where that is less than it claims
-    longest_gap_s: float = 0.0  # between batches, lately
-    _sample_s: float = 0.0
-    _sample_bytes: float = 0.0
-    _mapped: tuple[Course, float, Site, tuple[Stretch, ...]] | None = None
+    def __init__(self, report: NodeReport, trust: float = 1.0) -> None:
+        self.report = report
+        self.link = _link_for(report, trust)
+        self.heard_s: float | None = None
+        self.in_range = False  # by its claim, or by what its link has shown
+        self.in_window = False  # on the part of the pass that the plan counts on
+        self.visited = False
+        self.finished = False  # everything that it offered was stored, at least once
+        self.dropped = ""  # why we no longer slow down for it
+        self.held_s = 0.0
+        self.quiet_s = 0.0  # without a byte, although it had the channel at a good place
+        self.computed_s = 0.0
+        self.ready_s: float | None = None  # when a node that was asleep can first send, on the boot clock
+        self.starting_s = 0.0  # how long we have known it to be starting
+        self.stored_bytes = 0
+        self.distance_m = math.inf
+        self.share_here = 0.0  # the rate expected at that distance, over the claim
+        self.height_m = report.site.height_m  # above home: as it says, or as we guess
+        self.height_guessed = False
+        self._window_radius_m = report.site.radius_m
+        self._sent_from_m = math.inf
+        self._counted_bytes = 0
+        self._passes: Passes | None = None
 
     @property
     def wants(self) -> bool:
@@ -49,96 +55,126 @@ class NodeState:
         return self.report.bytes_waiting == 0 and self.report.result_pending
 
     @property
-    def rate_share(self) -> float | None:
-        """Measured rate over claimed rate, once there is enough to go by."""
-        if self._sample_s < tuning.RATE_TRUSTED_AFTER_S:
-            return None
-        return self._sample_bytes / self._sample_s / self.report.rate_bytes_per_s
-
-    def time_left_s(self, prior_share: float) -> float:
-        """Radio time still needed, at the measured rate blended with a prior.
-
-        The prior counts as RATE_PRIOR_S seconds at `prior_share` of the claimed rate.
-        A stall counts as time without bytes, so the estimate grows during it.
-        """
-        claimed_rate = self.report.rate_bytes_per_s
-        since_batch_s = self.quiet_s if self.flowing else 0.0
-        stalled_s = max(since_batch_s - BATCH_S, 0.0)
-
-        total_bytes = self._sample_bytes + tuning.RATE_PRIOR_S * prior_share * claimed_rate
-        total_s = self._sample_s + stalled_s + tuning.RATE_PRIOR_S
-        rate = max(total_bytes / total_s, tuning.MIN_RATE_SHARE * claimed_rate)
-
-        left_s = self.report.bytes_waiting / rate
-        in_flight_s = min(since_batch_s, BATCH_S, left_s / 2)  # sent, not yet reported
-        return left_s - in_flight_s
+    def flowing(self) -> bool:
+        return self.link.meter.flowing
 
     @property
-    def gap_margin_s(self) -> float:
-        """Time to keep in hand for a link that comes and goes."""
-        return min(tuning.GAP_MARGIN_FACTOR * max(self.longest_gap_s - BATCH_S, 0.0), tuning.MAX_GAP_MARGIN_S)
+    def stalled(self) -> bool:
+        """It has the channel, and has been silent for longer than its link explains."""
+        share = max(self.share_here, tuning.MIN_RATE_SHARE)
+        return self.link.meter.is_stalled(share * self.report.rate_bytes_per_s)
 
     def hear(self, report: NodeReport, time_s: float) -> int:
         """Returns the bytes that are new."""
-        gained = max(report.bytes_stored - self.report.bytes_stored, 0) if self.heard_s is not None else 0
+        gained = max(report.bytes_stored - self._counted_bytes, 0) if self.heard_s is not None else 0
+        self._counted_bytes = max(self._counted_bytes, report.bytes_stored)
+        self._take_claim(report)
+        self.heard_s = time_s
         if gained:
+            self.link.meter.take_batch(gained / report.rate_bytes_per_s, self.stalled)
             self.stored_bytes += gained
             self.ready_s = None
             self.starting_s = 0.0
-            if self.flowing:  # the first batch only starts the clock
-                fade = math.exp(-self.quiet_s / tuning.RATE_MEMORY_S)
-                self._sample_s = self._sample_s * fade + self.quiet_s
-                self._sample_bytes = self._sample_bytes * fade + gained
-                self.longest_gap_s = max(self.longest_gap_s * fade**0.25, self.quiet_s)
-            self.flowing = True
             self.quiet_s = 0.0
-        self.report = report
-        self.heard_s = time_s
         self.finished |= self.stored_bytes > 0 and not self.wants
         return gained
 
+    def await_start(self, ready_s: float) -> None:
+        """A later answer can only bring the start nearer, or a node could put it off for ever."""
+        if not self.stored_bytes:
+            self.ready_s = min(ready_s, self.ready_s or math.inf)
+
+    def set_dropped(self, reason: str) -> None:
+        self.dropped = reason
+
+    def set_window(self, radius_m: float) -> None:
+        self._window_radius_m = radius_m
+
+    def move(self, fix: Fix, progress: Progress | None) -> None:
+        """Ranges are entered one command's delay early, so that the grant is there in time."""
+        if progress and self.report.site.height_m == 0:
+            self._guess_height(progress)
+        self.distance_m = self.distance_from(fix)
+        # Bytes are reported late. On the way out they came from nearer than we now are.
+        self._sent_from_m = min(self.distance_m, self.distance_from(fix, -tuning.USUAL_GAP_S))
+        self.share_here = self.link.share_at(self.distance_m)
+        soon_m = self.distance_from(fix, tuning.COMMAND_LATENCY_S)
+        self.in_window = soon_m <= self._window_radius_m
+        self.in_range = self.in_window or soon_m <= self.report.site.radius_m
+        self.visited |= self.in_range
+
     def spend(self, dt_s: float, granted: bool, time_s: float) -> None:
-        if self.ready_s and time_s < self.ready_s:
-            self.starting_s += dt_s
-            return
+        meter = self.link.meter
+        starting = self.ready_s is not None and time_s < self.ready_s
         if self.computing:
             self.computed_s += dt_s
             self.quiet_s = max(self.computed_s - self.report.compute_s, 0.0)
-        elif granted:
-            self.quiet_s += dt_s
-        self.flowing &= granted
-        if granted or self.computing:
             self.held_s += dt_s
+        elif starting:
+            self.starting_s += dt_s
+        elif granted:
+            meter.wait(dt_s, self._sent_from_m / self.link.radius_m, self.share_here)
+            if self.in_window or self.stored_bytes:
+                self.quiet_s += dt_s if self.in_range else 0.0
+                self.held_s += dt_s
+        if not granted and (meter.flowing or meter.since_batch_s):
+            meter.lose_channel()
 
-    def distance_m(self, fix: Fix, ahead_s: float = 0.0) -> float:
+    def distance_from(self, fix: Fix, ahead_s: float = 0.0) -> float:
         site = self.report.site
         east_m, north_m = nearby_offset_m(site.lat, site.lon, fix.lat, fix.lon)
         east_m += fix.east_mps * ahead_s
         north_m += fix.north_mps * ahead_s
-        return math.hypot(east_m, north_m, fix.height_m - site.height_m)
+        return math.hypot(east_m, north_m, fix.height_m - self.height_m)
 
-    def is_ahead(self, progress: Progress, inset_m: float, drift_m: float = _DRIFT_M) -> bool:
-        return any(end_m > progress.position_m for _, end_m in self.stretches(progress, inset_m, drift_m))
+    def passes(self, progress: Progress) -> Passes:
+        site = replace(self.report.site, radius_m=FARTHEST_RADII * self.link.radius_m)
+        if self._passes is None or self._passes.course is not progress.course or self._passes.site != site:
+            self._passes = Passes(progress.course, site)
+        return self._passes
 
-    def stretches(self, progress: Progress, inset_m: float, drift_m: float = _DRIFT_M) -> tuple[Stretch, ...]:
-        """Where it is in range and we may set the speed. A graze is kept even if the inset would lose it.
+    def is_ahead(self, progress: Progress) -> bool:
+        radius_m = max(self.report.site.radius_m, self._window_radius_m)
+        stretches = self.passes(progress).stretches(radius_m, progress.lift_m - self.height_m)
+        return any(end_m > progress.position_m for _, end_m in stretches)
 
-        The last answer stands until the height has changed by `drift_m`.
-        """
-        course = progress.course
-        site = replace(self.report.site, radius_m=min(self.report.site.radius_m, self.reach_m))
-        known = self._mapped
-        if known and known[0] is course and known[2] == site and abs(known[1] - progress.lift_m) < drift_m:
-            return known[3]
-        inner = replace(site, radius_m=max(site.radius_m - inset_m, 0.0))
-        found = course.route.stretches(inner, progress.lift_m) or course.route.stretches(
-            site, progress.lift_m
+    def _take_claim(self, report: NodeReport) -> None:
+        before = self.report
+        self.report = report
+        if (report.site, report.rate_bytes_per_s) == (before.site, before.rate_bytes_per_s):
+            return
+        moved_m = math.hypot(
+            *nearby_offset_m(before.site.lat, before.site.lon, report.site.lat, report.site.lon)
         )
-        stretches = tuple(
-            (max(start_m, low_m), min(end_m, high_m))
-            for start_m, end_m in found
-            for low_m, high_m in course.steerable
-            if start_m <= high_m and end_m >= low_m
-        )
-        self._mapped = (course, progress.lift_m, site, stretches)
-        return stretches
+        claim = (report.site.radius_m, report.rate_bytes_per_s)
+        if moved_m > _MOVED_M or claim != (before.site.radius_m, before.rate_bytes_per_s):
+            self.link = _link_for(report, 1.0) if moved_m > _MOVED_M else self.link.with_claim(*claim)
+        if report.site.height_m != before.site.height_m:
+            self.height_m = report.site.height_m
+            self.height_guessed = False
+
+    def _guess_height(self, progress: Progress) -> None:
+        """A height of 0 means "level with home" or "not known", and few nodes can know."""
+        if progress.leg.end.above_terrain:
+            self.height_m = progress.lift_m  # the ground below the aircraft
+        elif self.heard_s is not None and not self.height_guessed and not self.stored_bytes:
+            radius_m = self.report.site.radius_m
+            passes = self.passes(progress)
+            ahead = (progress.position_m, math.inf)
+            closest = passes.closest(*ahead, progress.lift_m)
+            if closest is None or closest[0] < radius_m:
+                return
+            # It is heard, and only height would keep it out of range: perhaps it stands on a hill.
+            route_m = progress.course.route.point_at(closest[1]).height_m + progress.lift_m
+            height_m = route_m - tuning.GUESSED_GAP_RADII * radius_m
+            lifted = passes.closest(*ahead, progress.lift_m - height_m)
+            if height_m > 0 and lifted and lifted[0] < radius_m:
+                self.height_m = height_m
+                self.height_guessed = True
+                self.link = _link_for(self.report, 0.0)
+
+
+def _link_for(report: NodeReport, trust: float) -> NodeLink:
+    link = NodeLink(report.site.radius_m, report.rate_bytes_per_s)
+    link.know(report.rate_table, trust)
+    return link

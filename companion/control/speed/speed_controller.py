@@ -56,7 +56,7 @@ class SpeedController:
             self._stages[0] = (max(hold_s - holding_s, 0.0), next_mps)
         target.advance(dt_s, flown_m, speed_mps)
         self._since_search_s += dt_s
-        settled = target.time_scale == 1 and not target.ramp_left_s
+        settled = target.time_scale == 1 and not target.ramp_left_s and target.dynamics.jerk_mps3 is not None
         lagging = settled and speed_mps < tuning.LAGGING_SHARE * target.setpoint_mps - tuning.SPEED_NOISE_MPS
         self._lagging_s = self._lagging_s + dt_s if lagging else 0.0
 

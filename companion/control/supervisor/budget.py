@@ -8,6 +8,7 @@ from companion.control.nodes.node_table import NodeTable
 from companion.control.settings import ControlSettings
 from companion.control.speed.guidance import Guidance
 from companion.control.supervisor.battery import Gauge, NodeCost, unaffordable
+from companion.control.tuning import MIN_RATE_SHARE
 from hw.autopilot.state import Fix
 
 LOW_BATTERY = "the battery is needed to finish the route"
@@ -57,12 +58,13 @@ class Budget:
             return
         costs = []
         for name, node in waiting.items():
-            transfer_s = min(node.time_left_s(1.0), settings.node_limit_s - node.held_s)
+            transfer_s = min(
+                node.report.transfer_s / max(node.link.meter.evidence.best_share() or 1.0, MIN_RATE_SHARE),
+                settings.node_limit_s - node.held_s,
+            )
             costs.append(NodeCost(name, node.report.priority, transfer_s * slow_w * self._gauge.drain_ratio))
         if sum(cost.energy_j for cost in costs) <= self.spare_j:
             return
-        ahead = [
-            cost for cost in costs if waiting[cost.node].is_ahead(guidance.progress, settings.radial_margin_m)
-        ]
+        ahead = [cost for cost in costs if waiting[cost.node].is_ahead(guidance.progress)]
         for name in unaffordable(ahead, self.spare_j):
             table.drop(name, LOW_BATTERY)
