@@ -110,7 +110,10 @@ def seeded_mission(seed: int, folder: Path) -> Path:
     """Seeds 1 to 10 give one mission of each kind, with six nodes of 5 to 20 s beside its route."""
     draw = random.Random(seed)
     kind = KINDS[(seed - 1) % len(KINDS)]
-    start = [_at(HOME, height_m=500, frame=Frame.ABOVE_SEA), MissionItem(0, Command.TAKEOFF, altitude_m=HEIGHT_M)]
+    start = [
+        _at(HOME, height_m=500, frame=Frame.ABOVE_SEA),
+        MissionItem(0, Command.TAKEOFF, altitude_m=HEIGHT_M),
+    ]
     items = numbered([*start, *kind(draw), MissionItem(0, Command.RETURN_TO_LAUNCH)])
     route = flown_route(items)
     nodes = []
@@ -119,7 +122,9 @@ def seeded_mission(seed: int, folder: Path) -> Path:
         lat, lon = travel(point.lat, point.lon, draw.uniform(0, 360), draw.uniform(0, 18))
         place = {"lat": lat, "lon": lon, "height_m": round(point.height_m - HEIGHT_M, 1)}
         link = {"radius_m": round(draw.uniform(40, 55), 1), "rate_bytes_per_s": RATE_BYTES_PER_S}
-        nodes.append({"id": f"n{number}", **place, **link, "bytes": round(draw.uniform(5, 20) * RATE_BYTES_PER_S)})
+        nodes.append(
+            {"id": f"n{number}", **place, **link, "bytes": round(draw.uniform(5, 20) * RATE_BYTES_PER_S)}
+        )
     path = folder / f"{kind.__name__.strip('_')}-{seed}.json"
     write_mission(path.with_suffix(".waypoints"), items)
     aircraft = AIRCRAFT | {"max_accel_mps2": HEXACOPTER.max_accel_mps2}

@@ -18,6 +18,7 @@ from companion.control.messages import (
     Note,
     Receiver,
     RestoreSpeed,
+    Say,
     Silence,
     Stop,
     Waking,
@@ -214,15 +215,14 @@ class Controller:
         setpoint_mps = override.setpoint_mps or self.mission.own_speed_mps or vehicle.own_speed_mps
         paused = override.holding or bool(self.telemetry.status.paused)
         cruise_mps = self.planner.advance(fix, dt_s, vehicle, progress, setpoint_mps, paused)
-        return self._trip(
-            self.supervisor.count_delay(dt_s, cruise_mps, self.planner.nodes.announced_wait_s())
-        )
+        announced_s = self.planner.nodes.announced_wait_s()
+        return self._trip(self.supervisor.count_delay(dt_s, cruise_mps, announced_s, fix.time_s))
 
     def _trip(self, bound: str) -> list[Action]:
         if not bound:
             return []
         self.planner.give_up_nodes_in_range(f"the aircraft was handed back: {bound}")
-        return self.supervisor.trip(bound, self.time_s)
+        return [Note("bound", {"bound": bound}), Say(f"Companion hands back: {bound}")]
 
     def _act(self, range_events: list[RangeEvent], steer: bool) -> list[Action]:
         time_s = self.time_s

@@ -52,9 +52,10 @@ class Planner:
         nearest_m = max(min((visit.start_m for visit in visits), default=0.0), 0.0)
         for visit in visits:
             if visit.start_m <= nearest_m:
-                self.nodes.drop(visit.node, reason)
+                self.nodes.drop(visit.node, reason, until_it_sends=True)
 
     def advance_nodes(self, fix: Fix, dt_s: float, granted: str | None) -> None:
+        self.budget.count_charge(fix)
         self.receiver.advance(fix.time_s)
         self.nodes.advance(fix, dt_s, granted, self.guidance.progress if self.guidance else None)
 

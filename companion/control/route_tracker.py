@@ -19,8 +19,9 @@ _COPTER_LOITERS = (Command.LOITER_TURNS, Command.LOITER_TIME, Command.LOITER_UNL
 class Course:
     """A route, and the parts of it on which we may set the speed."""
 
-    def __init__(self, route: Route, fixed_wing: bool, beyond_m: float = 0.0) -> None:
+    def __init__(self, route: Route, fixed_wing: bool, mission: Route, beyond_m: float = 0.0) -> None:
         self.route = route
+        self.mission = mission  # the whole route, of which this may be a detour
         self.beyond_m = beyond_m  # of the mission, after this route's end
         self._commands = WAYPOINTS if fixed_wing else (*WAYPOINTS, *_COPTER_LOITERS)
 
@@ -72,7 +73,7 @@ class Tracker:
         self.items = items
         self.dialect = dialect
         self.route = flown_route(items, dialect)
-        self._whole = Course(self.route, bool(dialect.fixed_wing))
+        self._whole = Course(self.route, bool(dialect.fixed_wing), self.route)
         self._item_ends = [index for index, point in enumerate(self.route.waypoints) if not point.passing][1:]
         self.waypoint = next((end for end in self._item_ends if end >= waypoint), self._item_ends[-1])
         self.follows_terrain = any(point.above_terrain for point in self.route.waypoints)
@@ -155,4 +156,4 @@ class Tracker:
         here = replace(ahead[0], lat=fix.lat, lon=fix.lon, height_m=fix.height_m)
         last_leg = self.route.legs[self.waypoint + len(ahead) - 2]
         beyond_m = self.route.length_m - last_leg.end_m
-        return Course(Route([here, *ahead]), bool(self.dialect.fixed_wing), beyond_m)
+        return Course(Route([here, *ahead]), bool(self.dialect.fixed_wing), self.route, beyond_m)

@@ -7,6 +7,7 @@ from companion.model.aircraft import Aircraft, Wind
 
 Policy = Literal["default", "lbc-online", "eds"]
 Tracking = Literal["look-ahead", "as-printed", "stop-and-hover"]
+_FADE_PER_SILENCE = 2.5  # 25 s by default: measured fades last up to 14 s, and a node must then rejoin
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,12 @@ class ControlSettings:
     flight_limit_s: float = 1200.0
     silence_s: float = 10.0
     exceed_autopilot_speed: bool = True
-    fade_s: float = 25.0
+    fade_s: float | None = None
 
     @property
     def patience_s(self) -> float:
         """The longest that the planner waits for a node that sends nothing."""
-        return max(self.silence_s, self.fade_s)
+        return max(self.silence_s, self.fade_s or _FADE_PER_SILENCE * self.silence_s)
 
     @property
     def radial_margin_m(self) -> float:

@@ -35,7 +35,7 @@ BLENDING_MPS = 3.0  # below this, corners and a waypoint's braking are too short
 # --- Link estimate. Distances are in claimed radii, and shares are of the claimed rate. ---
 UNSURE_FULL_RADII = 0.4  # until a link has been measured, it is taken to fall from here
 UNSURE_EDGE_SHARE = 0.1  # to this at the claimed edge
-UNPROVEN_RATE_SHARE = 0.4  # and the cautious rate is this much of the likely one
+UNPROVEN_RATE_SHARE = 0.6  # and the cautious rate is this much of the likely one
 MIN_RATE_SHARE = 0.01
 FIELD_PRIOR_S = 0.02  # the weight of that guess in each bin
 NODE_PRIOR_S = 0.3  # the weight of the field's estimate in each of a node's bins
@@ -52,6 +52,8 @@ STALL_S = 1.2  # beyond the time that one small chunk takes
 QUIET_S = 2.5  # granted for this long without a byte: something is wrong
 GAP_MARGIN_FACTOR = 3.0  # times the longest recent gap between batches
 MAX_GAP_MARGIN_S = 4.0  # leaves room to stop, however often a lossy link drops the last chunk
+SOUND_RATE_SHARE = 0.9  # a link above this needs no margin for loss
+POOR_RATE_SHARE = 0.8  # and one below this needs all of MAX_GAP_MARGIN_S
 GUESSED_GAP_RADII = 0.6  # how far below the route a node of unknown height is taken to stand
 
 # --- Windows ---
@@ -59,6 +61,7 @@ WINDOW_SHARE = 0.75  # of the best rate on the pass
 MIN_WINDOW_M = 12.0
 REACH_SHARE = 0.03  # of the link's best rate: with less, it has ended
 CLIFF_SHARE = 0.3  # a rate that falls to this within one bin ends at that bin's edge
+CLIFF_TAIL_M = 1.0  # a link with less than this after its window ends at a cliff
 TAIL_TRUST = 0.7  # of what the link should carry after the window, at cruising speed
 SHARE_STEP = 0.2  # outside their windows, a node takes the channel from another with a link this much better
 

@@ -71,6 +71,7 @@ class ControlSection(Section, frozen=True):
     node_limit_s: Positive = ControlSettings.node_limit_s
     flight_limit_s: Positive = ControlSettings.flight_limit_s
     silence_s: Annotated[float, Meta(ge=3, le=600)] = ControlSettings.silence_s
+    fade_s: Annotated[float, Meta(ge=3, le=600)] | None = None
     wind_mps: Annotated[float, Meta(ge=0, le=50)] = 0.0
     wind_from_deg: Finite = 0.0
 

@@ -3,18 +3,18 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 
 from companion.control.controller import Controller
-from companion.control.messages import Action, Event, Expected, Memory, Note, Receiver
+from companion.control.messages import Action, Event, Memory, Note, Receiver
 from companion.control.outcome import node_outcomes
 from companion.control.settings import ControlSettings
 from companion.formats.record import Entry, entry_line, header_line
-from companion.model.node import NodeReport
 from companion.power.logfile import POWER_LOG_NAME
 from companion.power.logger import PowerLogger
+from companion.service.learnt_links import LearntLinks
 from companion.service.recorder import Recorder, new_flight_folder
 from hw.autopilot.state import Fix, LinkState, Mission, Rebooted, Status, Vehicle
 
@@ -24,10 +24,12 @@ _FRAMES_BEFORE_ARMING = 4000  # so that the .tlog shows the firmware and the mis
 
 
 class Flights:
+    """Between flights the last controller stays, so that the status page still shows its result."""
+
     def __init__(
         self,
         settings: ControlSettings,
-        expected: Sequence[NodeReport],
+        links: LearntLinks,
         inherited: Memory | None,
         flights_dir: Path,
         power: PowerLogger,
@@ -35,12 +37,17 @@ class Flights:
         known_nodes: Callable[[], Note],
     ) -> None:
         self._known_nodes = known_nodes
-        self._settings, self._expected, self._inherited = settings, expected, inherited
-        self._flights_dir, self._power, self._autopilot_utc_s = flights_dir, power, utc_s
+        self._settings = settings
+        self._links = links
+        self._inherited = inherited
+        self._flights_dir = flights_dir
+        self._power = power
+        self._autopilot_utc_s = utc_s
         self._lasting: dict[type, Event] = {}
         self._early_frames: deque[tuple[float | None, bytes]] = deque(maxlen=_FRAMES_BEFORE_ARMING)
         self._utc_offset_s = time.time() - time.monotonic()
-        self._on_local_time, self._gps_utc_s = False, 0.0
+        self._on_local_time = False
+        self._gps_utc_s = 0.0
         self.flying = False
         self.recorder: Recorder | None = None  # of this flight, or the last
         self.controller = Controller(settings)
@@ -79,6 +86,7 @@ class Flights:
         try:
             nodes = [asdict(outcome) for outcome in node_outcomes(self.controller, ended=True)]
             self._record(Entry(self.controller.time_s, Note("summary", {"nodes": nodes}), is_input=False))
+            self._links.learn(self.controller.planner.nodes.nodes, self._utc_s())
         finally:
             self.flying = False
             self.recorder.close()
@@ -97,14 +105,15 @@ class Flights:
         self._early_frames.clear()
         vehicle = self.controller.telemetry.vehicle
         self._power.start(self.recorder.folder / POWER_LOG_NAME, bool(vehicle and vehicle.fixed_wing))
-        self.controller, self.flying = Controller(self._settings), True
+        self.controller = Controller(self._settings)
+        self.flying = True
         self._record(Entry(0.0, self._known_nodes(), is_input=False))
         if self._inherited:
             self._decide(self._inherited)
         self._prime()
 
     def _prime(self) -> None:
-        for event in (*map(Expected, self._expected), *self._lasting.values()):
+        for event in (*self._links.expected(self._utc_s() if self.flying else None), *self._lasting.values()):
             self._decide(event)
 
     def _decide(self, event: Event) -> list[Action]:

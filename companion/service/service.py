@@ -25,6 +25,7 @@ from companion.control.messages import (
     Waking,
 )
 from companion.control.supervisor.engagement import State
+from companion.formats.link_memory import LINKS_NAME
 from companion.model.node import NodeReport
 from companion.power.limits import range_warnings
 from companion.power.logger import PowerLogger
@@ -35,6 +36,7 @@ from companion.service.diagnostics import SurveyServer
 from companion.service.flights import Flights
 from companion.service.housekeeping import tidy
 from companion.service.known_nodes import KnownNodes
+from companion.service.learnt_links import LearntLinks
 from companion.service.override_file import MemoryFile, lease_for, read_memory
 from companion.service.release import release
 from companion.service.setup import claim_state_dir, collect_settings, expected_nodes
@@ -58,7 +60,8 @@ class Service:
 
     def __init__(self, config: Config, power_logger: PowerLogger | None = None) -> None:
         self.config = config
-        settings, expected = config.control_settings(), expected_nodes(config)
+        settings = config.control_settings()
+        listed = expected_nodes(config)
         for warning in range_warnings(settings.aircraft):
             _log.warning("%s: %s", config.file.aircraft, warning)
         self.link = AutopilotLink(
@@ -75,9 +78,10 @@ class Service:
         self._memory = MemoryFile(config.memory_path)
         inherited = read_memory(config.memory_path)
         self._known = KnownNodes(collect.keys, config.flights_dir)
+        self._links = LearntLinks(config.state_dir / LINKS_NAME, listed, collect.keys)
         self.flights = Flights(
             settings,
-            expected,
+            self._links,
             inherited,
             config.flights_dir,
             self._power,
@@ -247,6 +251,7 @@ class Service:
 
     def _close(self) -> None:
         self._memory.close()
+        self._links.close()
         self._power.close()
         if self.flights.recorder:
             self.flights.recorder.wait(5.0)

@@ -9,7 +9,7 @@ from hw.autopilot.clock import BootClock
 from hw.autopilot.firmware import Family
 from hw.autopilot.identity import Identity
 from hw.autopilot.mission_reader import MissionReader, is_route
-from hw.autopilot.rates import VTOL_RATES_HZ, RateKeeper, wanted_rates_hz
+from hw.autopilot.rates import PACK_RATES_HZ, VTOL_RATES_HZ, RateKeeper, wanted_rates_hz
 from hw.autopilot.settings import LinkSettings
 from hw.autopilot.state import AutopilotEvent, Fix, ForeignCommand, LinkView, Status, Vehicle
 from hw.autopilot.telemetry import Telemetry
@@ -59,6 +59,7 @@ class Contact:
             mavlink.MAVLINK_MSG_ID_VFR_HUD: self._telemetry.on_hud,
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._on_vtol_state,
             mavlink.MAVLINK_MSG_ID_NAMED_VALUE_FLOAT: self._on_named_value,
+            mavlink.MAVLINK_MSG_ID_BATTERY_STATUS: self._telemetry.on_battery_status,
             mavlink.MAVLINK_MSG_ID_SYS_STATUS: self._telemetry.on_system_status,
             mavlink.MAVLINK_MSG_ID_MISSION_COUNT: self._mission.on_count,
             mavlink.MAVLINK_MSG_ID_MISSION_ITEM_INT: self._mission.on_item,
@@ -171,6 +172,8 @@ class Contact:
 
     def _on_parameter(self, message: Message) -> None:
         self.identity.on_parameter(message.param_id, message.param_value)
+        if self.identity.has_second_battery:
+            self.rates.add(PACK_RATES_HZ)
         if self.identity.vehicle is not None and self.identity.vehicle != self._vehicle:
             self._vehicle = self.identity.vehicle
             if self._vehicle.assist_speed_mps is not None:

@@ -37,11 +37,13 @@ _PLANE_ACCEL_MPS2 = 0.7  # no parameter sets it
 # Each quantity's parameter names, newest first, with the factor to SI. The optional ones are asked for first:
 # their answers are then in before the others complete the vehicle.
 Names = Mapping[str, float]
+SECOND_MONITOR = "BATT2_MONITOR"
 _CENTIDEGREE_RAD = math.radians(0.01)
 _DEGREE_RAD = math.radians(1)
 _OPTIONAL: Mapping[Family, Mapping[str, Names]] = {
     Family.COPTER: {
         "capacity": {"BATT_CAPACITY": 1},
+        "second monitor": {SECOND_MONITOR: 1},
         "avoidance": {"OA_TYPE": 1},
         "pause jerk": {"PSC_JERK_NE": 1, "PSC_JERK_XY": 1},
         "roll accel": {"ATC_ACC_R_MAX": _DEGREE_RAD, "ATC_ACCEL_R_MAX": _CENTIDEGREE_RAD},
@@ -49,6 +51,7 @@ _OPTIONAL: Mapping[Family, Mapping[str, Names]] = {
     },
     Family.PLANE: {
         "capacity": {"BATT_CAPACITY": 1},
+        "second monitor": {SECOND_MONITOR: 1},
         "quadplane": {"Q_ENABLE": 1},
         "assist": {"Q_ASSIST_SPEED": 1},
     },

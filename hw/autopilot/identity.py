@@ -4,7 +4,14 @@ import itertools
 import math
 
 from hw.autopilot.clock import RETRY_S, BootClock, Every
-from hw.autopilot.firmware import Family, Firmware, OtherFamilyError, other_family, telltale_names
+from hw.autopilot.firmware import (
+    SECOND_MONITOR,
+    Family,
+    Firmware,
+    OtherFamilyError,
+    other_family,
+    telltale_names,
+)
 from hw.autopilot.state import Vehicle
 from hw.autopilot.wire import AUTOPILOT_COMPONENT, Message, Send, command_message, mavlink
 
@@ -28,6 +35,10 @@ class Identity:
         self._reread = Every(_REREAD_S, clock)
         self._turns = itertools.count()
         self._asks = 0
+
+    @property
+    def has_second_battery(self) -> bool:
+        return self._values.get(SECOND_MONITOR, 0) > 0
 
     def awaited(self) -> str:
         """What keeps `vehicle` from being known."""

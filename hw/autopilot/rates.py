@@ -22,6 +22,7 @@ def wanted_rates_hz(position_hz: float, fixed_wing: bool) -> dict[int, float]:
     return rates_hz | ({mavlink.MAVLINK_MSG_ID_VFR_HUD: position_hz} if fixed_wing else {})
 
 
+PACK_RATES_HZ = {mavlink.MAVLINK_MSG_ID_BATTERY_STATUS: 4.0}
 VTOL_RATES_HZ = {mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 5.0}
 
 

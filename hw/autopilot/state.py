@@ -46,6 +46,15 @@ class Status:
 
 
 @dataclass(frozen=True)
+class Pack:
+    """One battery monitor's reading."""
+
+    voltage_v: float
+    current_a: float
+    left: float | None  # 0 to 1
+
+
+@dataclass(frozen=True)
 class Fix:
     """One position report, with the latest airspeed and battery readings."""
 
@@ -60,6 +69,7 @@ class Fix:
     voltage_v: float | None = None
     current_a: float | None = None
     battery_left: float | None = None  # 0 to 1
+    other_packs: tuple[Pack, ...] = ()  # the monitors after the first, where they measure current
 
 
 @dataclass(frozen=True)

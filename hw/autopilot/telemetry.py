@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from hw.autopilot.firmware import Family, mode_name
-from hw.autopilot.state import Fix, Status
+from hw.autopilot.state import Fix, Pack, Status
 from hw.autopilot.wire import Message, mavlink
 
 _FAILSAFE_STATES = {
@@ -14,6 +14,7 @@ _FAILSAFE_STATES = {
 }
 _READING_LIFE_S = 3.0  # an older airspeed or battery reading is unknown, not current
 _UNKNOWN_MV = 65535
+_PACK_LIFE_S = 10.0  # the autopilot reports its monitors in turn
 _WATCHDOG_LIFE_S = 4.0  # it announces itself once a second
 
 
@@ -25,6 +26,7 @@ class Telemetry:
         self._family = family
         self._airspeed_mps: float | None = None
         self._battery: tuple[float | None, float | None, float | None] = (None, None, None)
+        self._other_packs: dict[int, tuple[float, Pack]] = {}  # by monitor, with the time of the reading
         self._fix_s = self._airspeed_s = self._battery_s = self._watchdog_s = -math.inf
 
     @property
@@ -73,6 +75,17 @@ class Telemetry:
             message.battery_remaining / 100 if 0 <= message.battery_remaining <= 100 else None,
         )
 
+    def on_battery_status(self, message: Message) -> None:
+        """The voltage is spread over up to 14 cells, some of them unused."""
+        cells_mv = [*message.voltages, *message.voltages_ext]
+        voltage_v = sum(cell_mv for cell_mv in cells_mv if cell_mv != _UNKNOWN_MV) / 1000
+        if message.id and voltage_v and message.current_battery != -1:
+            left = message.battery_remaining / 100 if 0 <= message.battery_remaining <= 100 else None
+            self._other_packs[message.id] = (
+                self._fix_s,
+                Pack(voltage_v, message.current_battery / 100, left),
+            )
+
     def fix(self, message: Message) -> Fix | None:
         """None for a repeated or overtaken report, and while the autopilot has no position."""
         time_s = message.time_boot_ms / 1000
@@ -89,4 +102,7 @@ class Telemetry:
         velocity_mps = (message.vx / 100, message.vy / 100, -message.vz / 100)
         airspeed_mps = self._airspeed_mps if time_s - self._airspeed_s < _READING_LIFE_S else None
         battery = self._battery if time_s - self._battery_s < _READING_LIFE_S else (None, None, None)
-        return Fix(time_s, lat, lon, message.relative_alt / 1000, *velocity_mps, airspeed_mps, *battery)
+        others = tuple(pack for read_s, pack in self._other_packs.values() if time_s - read_s < _PACK_LIFE_S)
+        return Fix(
+            time_s, lat, lon, message.relative_alt / 1000, *velocity_mps, airspeed_mps, *battery, others
+        )

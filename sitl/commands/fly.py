@@ -20,6 +20,7 @@ from companion.cli.common.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json,
 from companion.control.settings import Policy, Tracking
 from companion.errors import InputError
 from companion.formats.files import write_whole
+from companion.formats.link_memory import LINKS_NAME
 from companion.formats.mission_files import read_mission
 from companion.formats.record import RECORD_NAME, TLOG_NAME
 from companion.formats.scenario import read_scenario
@@ -36,7 +37,7 @@ from sitl.commands.sleep_options import add_sleep_arguments, awake_line, sleep_o
 from sitl.flight.options import FlightOptions
 from sitl.flight.result import FlightResult
 from sitl.flight.run import fly
-from sitl.flight.stage import LINKS_NAME, Stage
+from sitl.flight.stage import Stage
 from sitl.flight.world import lay_out
 from sitl.i2c.rig import SENSORS
 from sitl.interface import SimulationError

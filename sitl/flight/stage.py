@@ -15,6 +15,7 @@ import msgspec
 from companion.collect.keys import add_keys
 from companion.collect.tasks import run_together
 from companion.formats.aircraft import write_aircraft
+from companion.formats.link_memory import LINKS_NAME
 from companion.service.config import Config, read_config
 from hw.mqtt import BrokerSettings
 from sitl.aircraft import Aircraft, start_aircraft
@@ -29,7 +30,6 @@ from sitl.observer import Truth, observe
 from sitl.radio import Radio
 from sitl.sleepers import Sleepers
 
-LINKS_NAME = "links.json"  # in the state folder: what the service has learnt of the links
 BROKER_LAG_S = 0.75  # the service's hello comes twice a second
 LONGEST_HOLD_WALL_S = 0.5  # well short of what the service takes for a stale position
 

@@ -22,6 +22,7 @@ from sitl.flight.meter import Meter
 from sitl.flight.options import FlightOptions
 from sitl.flight.world import lay_out
 from sitl.observer import Truth
+from sitl.terrain import level_ground
 
 WING = Aircraft(FixedWingPower(0.03, 1500.0), 25.0, min_speed_mps=12.0)
 STEP_S = 0.1
@@ -34,8 +35,19 @@ def line(length_m, *ranges, aircraft=HEXACOPTER, **more):
 
 
 class Bench:
-    def __init__(self, scenario, parameters=None, rate_share=1.0, jitter=0.0, vehicle=None, **settings):
-        self.world = lay_out(scenario, FlightOptions(parameters=parameters or {}))
+    def __init__(
+        self,
+        scenario,
+        parameters=None,
+        rate_share=1.0,
+        jitter=0.0,
+        vehicle=None,
+        terrain=level_ground,
+        **settings,
+    ):
+        self.world = lay_out(scenario, FlightOptions(parameters=parameters or {}, terrain=terrain))
+        if (vehicle or {}).get("firmware", "").startswith("ArduCopter 4.3"):
+            self.world = replace(self.world, setup=replace(self.world.setup, release=(4, 3)))
         self.plant = (Plane if self.world.setup.fixed_wing else Copter)(self.world.setup)
         self.plant.launch(self.world.mission)
         self.meter = Meter(self.world)
@@ -47,9 +59,11 @@ class Bench:
         self.left_bytes = {name: float(report.bytes_waiting) for name, report in self.reports.items()}
         self.shares = dict.fromkeys(self.reports, rate_share)
         self.reach = dict.fromkeys(self.reports, 1.0)
+        self.claims = {}  # what a node says of its site, where that is not the truth
         self.done_s, self.vanished = {}, set()
         self.commands, self.notes, self.said, self.speeds = [], [], [], []
         self.lag_steps = (0, 0)  # each command is late by between these
+        self.lose_answer_to = []
         self.connected = self.positions = self.obeys_speed = True
         self._in_flight, self._steps = deque(), 0
         self._random, self._lags, self._jitter = random.Random(0), random.Random(0), jitter
@@ -136,12 +150,17 @@ class Bench:
         else:
             accepted = not self.obeys_speed or self.plant.change_speed(command.speed_mps)
         pause = command.paused if isinstance(command, SetPause) else None
-        self.tell(Answer(pause, Outcome.ACCEPTED if accepted else Outcome.REFUSED))
+        outcome = Outcome.ACCEPTED if accepted else Outcome.REFUSED
+        if command in self.lose_answer_to:
+            self.lose_answer_to.remove(command)
+            outcome = Outcome.UNANSWERED
+        self.tell(Answer(pause, outcome))
 
     def _radio(self):
         lat, lon = self.plant.lat_lon
         for name, report in self.reports.items():
             site, left = report.site, self.left_bytes[name]
+            claimed = replace(report, site=replace(site, **self.claims.get(name, {})))
             away_m = math.hypot(
                 *nearby_offset_m(site.lat, site.lon, lat, lon), self.plant.height_m - site.height_m
             )
@@ -149,7 +168,9 @@ class Bench:
                 continue
             if name == self.controller.granted and away_m <= site.radius_m * self.reach[name] and left > 0:
                 luck = (self._random.random() >= self._jitter) * self.shares[name]
-                luck *= self.tables[name].rate_at(away_m) / report.rate_bytes_per_s if self.tables[name] else 1
+                luck *= (
+                    self.tables[name].rate_at(away_m) / report.rate_bytes_per_s if self.tables[name] else 1
+                )
                 left = self.left_bytes[name] = max(left - report.rate_bytes_per_s * luck * STEP_S, 0.0)
                 if left == 0:
                     self.done_s[name] = self.plant.time_s + report.compute_s - (self.meter.start_s or 0)
@@ -160,7 +181,7 @@ class Bench:
                 waiting = math.ceil(left)
                 stored = report.bytes_waiting - waiting
                 self.tell(
-                    replace(report, bytes_waiting=waiting, bytes_stored=stored, result_pending=computing)
+                    replace(claimed, bytes_waiting=waiting, bytes_stored=stored, result_pending=computing)
                 )
 
     def _vehicle(self):

@@ -186,7 +186,7 @@ def test_many_nodes_cannot_hold_the_aircraft():
 def test_a_vanished_node_is_given_up():
     bench = slowed()
     bench.vanished.add("n1")
-    assert bench.wait(25).plant.indicated_mps > 13
+    assert bench.wait(bench.settings.patience_s + 15).plant.indicated_mps > 13
     assert reasons(bench) == {"n1": "it sent nothing when granted the channel"}
 
 

@@ -27,8 +27,8 @@ def choose(
             not node.in_range and not (node.flowing and not node.stalled),
             node.ready_s is not None and time_s < node.ready_s,
             bool(node.dropped) or node.finished,
-            node.quiet_s // QUIET_S,  # silent nodes take turns, after all the others
             not planned,
+            node.quiet_s // QUIET_S,  # silent nodes take turns, after the others that the aircraft waits for
             0 if planned else -(node.share_here // SHARE_STEP),
             ranks.get(name, len(order)),
             -node.report.priority,

@@ -3,7 +3,7 @@
 Both think in ranges with one rate. A real link is best at the closest point, and the optimum spends nearly
 all of its slow flight there (water-filling: Gong et al., 2018). So a node's range is taken to be its window:
 the part of the pass on which its rate is at least WINDOW_SHARE of the pass's best, at the window's mean rate.
-What the link still carries beyond the window stands in for the margin. For a true disc the window is the disc.
+What the link carries beyond the window stands in for the margin. For a true disc the window is the disc.
 """
 
 import math
@@ -33,6 +33,7 @@ class Demand(Node):
     margin_s: float = (
         0.0  # wanted in the window after it is done; negative where the link outlasts the window
     )
+    tail_m: float = 0.0  # how much further a pause may stop, and still be of use
     ready_s: float = 0.0  # it cannot send before this
 
 
@@ -112,7 +113,7 @@ def usable_stretches(
         # Inside the margin there is still time to stop, if we are slow enough.
         if reach_m - 2 * inset_m > here_m or reach_m + inset_m > here_m + stop_m:
             last_m = end_m - along_m
-            if node.stalled and node.in_window and not stretches:
+            if node.fading and node.in_window and not stretches:
                 last_m = min(last_m, closest_m + tuning.MIN_WINDOW_M / 2)
             stretches.append((min(start_m + along_m, last_m), max(last_m, here_m + _MIN_STRETCH_M)))
     return tuple(stretches)
@@ -138,6 +139,20 @@ def claimed_demand(
         cautious_s=transfer_s,
         ready_s=node.ready_s or 0.0,
     )
+
+
+def margin_s(node: NodeState, window: Window, gap_margin_s: float, cruise_mps: float) -> float:
+    """A lossy link may drop its last chunk for seconds, and if it ends at a cliff we must still be able to stop.
+
+    Loss shows first as gaps between batches, and later as a rate that falls short of the claim.
+    """
+    if window.tail_m < tuning.CLIFF_TAIL_M:
+        shortfall = (tuning.SOUND_RATE_SHARE - window.mean_share) / (
+            tuning.SOUND_RATE_SHARE - tuning.POOR_RATE_SHARE
+        )
+        gap_margin_s = max(gap_margin_s, min(shortfall, 1.0) * tuning.MAX_GAP_MARGIN_S)
+    tail_s = 0.0 if node.fading else tuning.TAIL_TRUST * window.tail_m / cruise_mps
+    return gap_margin_s - tail_s
 
 
 def radio_times_s(node: NodeState, window: Window, allowed_s: float) -> tuple[float, float]:

@@ -39,7 +39,7 @@ def bin_of(radii: float) -> int:
 
 
 def falling_fit(sums: Floats, weights: Floats) -> Floats:
-    """Isotonic regression of sums / weights, in closed form: r_b = min over i ≤ b of max over j ≥ b of mean(i..j)."""
+    """Isotonic regression of sums / weights: r_b = min over i ≤ b of max over j ≥ b of mean(i..j)."""
     sums_to = np.concatenate([[0.0], sums.cumsum()])
     weights_to = np.concatenate([[0.0], weights.cumsum()])
     span_weights = np.where(_SPANS, weights_to[None, 1:] - weights_to[:-1, None], 1.0)
@@ -63,7 +63,7 @@ class Evidence:
 
     @property
     def weights_s(self) -> Floats:
-        """Silence tells of range only beyond the farthest bytes. Nearer, it was a fade or the time to join."""
+        """Silence tells of range only beyond the farthest bytes. Nearer, it was a fade or a slow join."""
         beyond = np.arange(BINS) > self.farthest_bin
         return np.where(beyond, tuning.SILENCE_WEIGHT * self.silent_s, self.seconds)
 
@@ -83,7 +83,6 @@ def node_shares(evidence: Evidence, prior: Floats, expected_level: float) -> Flo
     """A good start far out never promises more nearer in than the prior, or the node itself, has shown."""
     ceiling = max(float(prior[0]), evidence.best_share())
     scaled = np.minimum(evidence.level(prior, expected_level) * prior, ceiling)
-    # Where nothing was measured, the link is at least as good as it has been further out.
     sums = evidence.gained_s + tuning.NODE_PRIOR_S * scaled
     shares = falling_fit(sums, evidence.weights_s + tuning.NODE_PRIOR_S)
     return np.asarray(np.minimum(shares, ceiling))
@@ -110,7 +109,7 @@ class FieldEstimate:
         return float(FAR_EDGES[np.flatnonzero(self._gained_s > 1e-9)[-1]]) if self._levels else 0.0
 
     def learn(self, name: str, evidence: Evidence) -> None:
-        """May be called again for the same node. No node outweighs the others, by a long hover or a low claim."""
+        """May be repeated for a node. None outweighs the others by a long hover or a low claim."""
         if evidence.seconds.sum() < tuning.RATE_TRUSTED_AFTER_S:
             return
         surplus = max(evidence.best_share(), 1.0)

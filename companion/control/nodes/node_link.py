@@ -3,7 +3,14 @@
 import numpy as np
 
 from companion.control import tuning
-from companion.control.nodes.link_estimate import CLAIMED_BIN, FAR_EDGES, MIDDLES, UNSURE, FieldEstimate, node_shares
+from companion.control.nodes.link_estimate import (
+    CLAIMED_BIN,
+    FAR_EDGES,
+    MIDDLES,
+    UNSURE,
+    FieldEstimate,
+    node_shares,
+)
 from companion.control.nodes.link_meter import LinkMeter
 from companion.model.arrays import Floats
 from companion.model.rate_table import RateTable
@@ -31,6 +38,10 @@ class NodeLink:
         self._known = table
         self._trust = trust if table else 0.0
         self._fitted_revision = None
+
+    @property
+    def has_table(self) -> bool:
+        return self._known is not None
 
     def with_claim(self, radius_m: float, rate_bytes_per_s: float) -> "NodeLink":
         """Measurements count in claims, so they start again. A known table still holds."""

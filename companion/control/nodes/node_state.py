@@ -27,6 +27,7 @@ class NodeState:
         self.visited = False
         self.finished = False  # everything that it offered was stored, at least once
         self.dropped = ""  # why we no longer slow down for it
+        self.may_recover = False  # we slow down for it again if it sends
         self.held_s = 0.0
         self.quiet_s = 0.0  # without a byte, although it had the channel at a good place
         self.computed_s = 0.0
@@ -64,6 +65,11 @@ class NodeState:
         share = max(self.share_here, tuning.MIN_RATE_SHARE)
         return self.link.meter.is_stalled(share * self.report.rate_bytes_per_s)
 
+    @property
+    def fading(self) -> bool:
+        """It is stalled, or was when it last had the channel."""
+        return self.stalled or self.quiet_s >= tuning.QUIET_S
+
     def hear(self, report: NodeReport, time_s: float) -> int:
         """Returns the bytes that are new."""
         gained = max(report.bytes_stored - self._counted_bytes, 0) if self.heard_s is not None else 0
@@ -84,8 +90,9 @@ class NodeState:
         if not self.stored_bytes:
             self.ready_s = min(ready_s, self.ready_s or math.inf)
 
-    def set_dropped(self, reason: str) -> None:
+    def set_dropped(self, reason: str, may_recover: bool) -> None:
         self.dropped = reason
+        self.may_recover = may_recover
 
     def set_window(self, radius_m: float) -> None:
         self._window_radius_m = radius_m

@@ -63,8 +63,8 @@ class NodeTable:
         gained = node.hear(report, time_s)
         if node.wants:
             self.near[report.id] = node
-        if node.dropped == _SILENT and gained:
-            node.set_dropped("")
+        if node.may_recover and gained:
+            node.set_dropped("", False)
             self._tell(Change.RECOVERED, node)
         if gained:
             self._gap_margin_s = node.link.meter.gap_margin_s
@@ -80,11 +80,11 @@ class NodeTable:
         if node := self.nodes.get(name):
             node.await_start(ready_s)
 
-    def drop(self, name: str, reason: str) -> None:
+    def drop(self, name: str, reason: str, until_it_sends: bool = False) -> None:
         """It may still use an idle channel, but the aircraft no longer waits for it."""
         node = self.nodes[name]
         if not node.dropped:
-            node.set_dropped(reason)
+            node.set_dropped(reason, until_it_sends)
             self._tell(Change.DROPPED, node, reason=reason)
 
     def advance(self, fix: Fix, dt_s: float, granted: str | None, progress: Progress | None) -> None:
@@ -130,9 +130,10 @@ class NodeTable:
             asked = demand.claimed_demand(node, stretches, settings, route_start_s)
             if self._measures_links:
                 likely_s, cautious_s = demand.radio_times_s(node, window, settings.node_limit_s - node.held_s)
-                tail_s = 0.0 if node.stalled else tuning.TAIL_TRUST * window.tail_m / cruise_mps
-                margin_s = self._gap_margin_s - tail_s
-                asked = replace(asked, transfer_s=likely_s, cautious_s=cautious_s, margin_s=margin_s)
+                margin_s = demand.margin_s(node, window, self._gap_margin_s, cruise_mps)
+                asked = replace(
+                    asked, transfer_s=likely_s, cautious_s=cautious_s, margin_s=margin_s, tail_m=window.tail_m
+                )
             found.append(asked)
         return sorted(found, key=lambda asked: asked.stretches[0])[:_MAX_DEMANDS]
 
@@ -187,9 +188,11 @@ class NodeTable:
         """A node that has delivered is in a fade, which lasts longer than a node takes to join."""
         settings = self._settings
         name = node.report.id
-        fading = node.stored_bytes > 0 and not node.computing
-        if node.quiet_s >= (settings.patience_s if fading else settings.silence_s):
-            self.drop(name, "its job gave no result in time" if node.computing else _SILENT)
+        has_sent = node.stored_bytes > 0 and not node.computing
+        if node.quiet_s >= (settings.patience_s if has_sent else settings.silence_s):
+            self.drop(
+                name, "its job gave no result in time" if node.computing else _SILENT, until_it_sends=True
+            )
         elif node.held_s >= settings.node_limit_s:
             self.drop(name, f"it used up its {settings.node_limit_s:g} s")
 

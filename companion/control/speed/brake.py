@@ -25,7 +25,7 @@ def pause_for(target: TargetEstimator, visits: Sequence[Visit], spares_s: Sequen
 def pause_setpoint_mps(target: TargetEstimator, visit: Visit) -> float:
     """The setpoint sets how hard a pause brakes: the gentlest that stops in range, or else the firmest."""
     choices = _setpoints_mps(target)
-    room_m = tuning.STOP_ROOM_SHARE * visit.trusted_end_m - tuning.STOP_SLIDE_M
+    room_m = tuning.STOP_ROOM_SHARE * (visit.trusted_end_m + visit.tail_m) - tuning.STOP_SLIDE_M
     return next((mps for mps in choices if target.stop_m(mps) < room_m), choices[-1])
 
 

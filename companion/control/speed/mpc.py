@@ -74,12 +74,15 @@ class SpeedMpc:
         """Guesses that slow for the work before a gap, hurry across it, and slow again."""
         gaps = [
             index
-            for index, (before, after) in enumerate(pairwise(visits))
+            for index, (before, after) in enumerate(pairwise(visits), 1)
             if after.start_m > before.end_m - tuning.NEAR_GAP_M
         ]
+        slow_too_soon = target.setpoint_mps < envelope.cruise_mps / 2
+        if slow_too_soon and min(visit.start_m for visit in visits) > tuning.NEAR_GAP_M:
+            gaps.insert(0, 0)
         if not gaps:
             return None
-        work_s = np.cumsum([visit.transfer_s for visit in visits])
+        work_s = np.cumsum([0.0, *(visit.transfer_s for visit in visits)])
         draw = self._random.random((6, _GUESSES))
         before_s = work_s[self._random.choice(gaps[:3], _GUESSES)]
         slow_mps = envelope.min_mps * (envelope.cruise_mps / 2 / envelope.min_mps) ** draw[:2]

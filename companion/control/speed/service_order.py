@@ -63,7 +63,7 @@ class ServiceOrder:
                 deadline_s = demand.deadline_s - time_s
             after_s = demand.compute_s + demand.margin_s
             ready_s = max(demand.ready_s - time_s, 0.0)
-            visits.append(Visit(*place, demand.cautious_s, after_s, deadline_s, ready_s))
+            visits.append(Visit(*place, demand.cautious_s, after_s, deadline_s, ready_s, demand.tail_m))
         return visits
 
     def slowest_mps(self, from_m: float, to_m: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from companion.control.nodes.node_table import NodeTable
 from companion.control.settings import ControlSettings
 from companion.control.speed.guidance import Guidance
-from companion.control.supervisor.battery import Gauge, NodeCost, unaffordable
+from companion.control.supervisor.battery import Gauge, NodeCost, extras_ahead_j, unaffordable
 from companion.control.tuning import MIN_RATE_SHARE
 from hw.autopilot.state import Fix
 
@@ -29,8 +29,11 @@ class Budget:
     def inherit(self, delay_s: float) -> None:
         self.delay_s = delay_s
 
+    def count_charge(self, fix: Fix) -> None:
+        self._gauge.count(fix)
+
     def spend(self, fix: Fix, dt_s: float, speed_mps: float, cruise_mps: float, waiting: bool) -> None:
-        self._gauge.add(fix, speed_mps, dt_s)
+        self._gauge.compare(fix, speed_mps, dt_s)
         if waiting:
             self.delay_s += dt_s * max(1 - speed_mps / cruise_mps, 0)
 
@@ -53,7 +56,11 @@ class Budget:
         slow_w, cruise_w = envelope.watts(ground_mps).tolist()
         # A tailwind on this leg may be a headwind on the next, so it earns nothing.
         route_j = guidance.progress.left_m * cruise_w / min(float(ground_mps[1]), envelope.cruise_mps)
-        self.spare_j = self._gauge.spare_j(fix, guidance.vehicle, route_j)
+        progress = guidance.progress
+        extras_j = extras_ahead_j(settings.aircraft, settings.wind, progress.course.mission)[
+            progress.waypoint - 1
+        ]
+        self.spare_j = self._gauge.spare_j(fix, guidance.vehicle, route_j + extras_j)
         if self.spare_j is None:
             return
         costs = []

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from companion.control.messages import Action, Answer, Command, Note, Say, SetPause, SetSpeed
+from companion.control.messages import Answer, Command, Note, SetPause, SetSpeed
 from companion.control.settings import ControlSettings
 from companion.control.supervisor.bounds import Bounds
 from companion.control.supervisor.engagement import Situation, State, decide, trouble
@@ -47,24 +47,20 @@ class Supervisor:
     def may_pause(self, time_s: float) -> bool:
         return time_s >= self._no_pause_until_s
 
-    def count_delay(self, dt_s: float, cruise_mps: float, announced_s: float) -> str:
+    def count_delay(self, dt_s: float, cruise_mps: float, announced_s: float, time_s: float) -> str:
         """Returns the bound that our override has now broken, if any."""
         setpoint_mps = self.override.setpoint_mps
         if self.state is not State.ENGAGED:
             return ""
         if self.override.holding:
-            return self.bounds.delay(dt_s, announced_s)
+            return self.bounds.delay(dt_s, announced_s, time_s)
         if setpoint_mps is None:
             return ""
-        return self.bounds.delay(dt_s * (1 - setpoint_mps / cruise_mps), announced_s)
+        return self.bounds.delay(dt_s * (1 - setpoint_mps / cruise_mps), announced_s, time_s)
 
     def count_pauses(self, wanted: Sequence[Command], time_s: float) -> str:
         """Returns the bound that these commands would break, if any."""
         return self.bounds.pause(time_s) if SetPause(True) in wanted else ""
-
-    def trip(self, bound: str, time_s: float) -> list[Action]:
-        self.bounds.trip(time_s)
-        return [Note("bound", {"bound": bound}), Say(f"Companion hands back: {bound}")]
 
     def assess(self, situation: Situation, time_s: float) -> list[Note]:
         """Picks the state, and notes a change."""
