@@ -53,7 +53,8 @@ def row(name: str, flights: list[tuple[FlightResult, int]]) -> str:
     ratios = [result.energy_j / result.ideal_energy_j for result in results]
     served = f"{sum(r.nodes_complete for r in results)} of {sum(r.nodes_total for r in results)}"
     pauses = f"{sum(r.pauses for r in results)} | {max(most for _, most in flights)}"
-    return f"| {name} | {len(results)} | {served} | {statistics.mean(ratios):.3f} | {max(ratios):.3f} | {pauses} |"
+    energy = f"{statistics.mean(ratios):.3f} | {max(ratios):.3f}"
+    return f"| {name} | {len(results)} | {served} | {energy} | {pauses} |"
 
 
 def main() -> None:

@@ -83,7 +83,7 @@ class Flight:
         tables = {"autopilot": {"url": str(self.wire.path), "timeout_s": 30}}
         for name, table in (config or {}).items():
             tables.setdefault(name, {}).update(table)
-        self._options = FlightOptions(config=tables, mosquitto=True, **options)
+        self._options = FlightOptions(config=tables, mosquitto=True, **{"watchdog": False, **options})
         self.world = lay_out(scenario, self._options)
         self.offered_bytes = sum(report.bytes_waiting for report in self.world.reports)
 

@@ -142,7 +142,7 @@ def claimed_demand(
 
 
 def margin_s(node: NodeState, window: Window, gap_margin_s: float, cruise_mps: float) -> float:
-    """A lossy link may drop its last chunk for seconds, and if it ends at a cliff we must still be able to stop.
+    """A lossy link may drop its last chunk for seconds, and before a cliff we must still be able to stop.
 
     Loss shows first as gaps between batches, and later as a rate that falls short of the claim.
     """
