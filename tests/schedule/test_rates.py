@@ -219,3 +219,13 @@ def test_a_fixed_wing_shares_one_loiter_among_many_neighbours():
     result = refereed(north(WING, 300, *(report(f"n{k}", 150 + k / 2, 3) for k in range(16))))
     assert not result.unserved
     assert len(result.loiters) <= 2
+
+
+def test_a_node_that_is_rushed_past_for_anothers_deadline_finishes_later():
+    scenario = random_links(COPTER, 33, legs=2, timed=True, discs=True)
+    assert "n0" not in dict(refereed(scenario).unserved)
+
+
+def test_one_large_node_is_left_out_before_two_smaller_ones():
+    scenario = random_links(COPTER, 19, legs=2, timed=True, discs=True)
+    assert len(refereed(scenario).unserved) == 1

@@ -29,6 +29,10 @@ from companion.schedule.solver.interior_point import Program, minimise
 _PRECISION = 1e-6  # of the flight's time
 _PRESSED_S = 0.02  # a job or deadline with less to spare shapes the flight
 _FIRST_SPREAD = 0.1  # of the starting guess is spread over the whole range, to lie inside the constraints
+# Tuned. With so many cells, a program that must miss by much does not converge at a higher penalty.
+# At this one, only data that would cost over a hundred seconds of flight for each of its own is given up.
+MISS_PENALTY = 100.0
+_FIRST_MISS_S = 0.3
 
 
 class Needs(NamedTuple):
@@ -85,7 +89,7 @@ def optimise(line: Line, grid: Grid, needs: Needs, guess: SpeedProfile, guess_s:
     after[~is_last] = program.unknowns(sent_s[~is_last])
     before = np.roll(after, 1)
     fixed_s = np.where(is_last, needs.demand_s[pairs.node], 0.0)
-    unsent = add_misses(program, len(needs.demand_s), may_miss)
+    unsent = add_misses(program, len(needs.demand_s), may_miss, MISS_PENALTY, _FIRST_MISS_S)
     after[is_last] = unsent
     program.require(fixed_s * slowness, (after, slowness), (before, -slowness))
     program.charge(after, AIRTIME_COST * slowness)
@@ -107,7 +111,7 @@ def optimise(line: Line, grid: Grid, needs: Needs, guess: SpeedProfile, guess_s:
     timed = np.flatnonzero(needs.is_timed)
     finish = end[np.argsort(order)][is_last][timed]
     leave = pairs.leave[is_last][timed]
-    overrun = add_misses(program, len(timed), may_miss)
+    overrun = add_misses(program, len(timed), may_miss, MISS_PENALTY, _FIRST_MISS_S)
     in_range_s = flight.offset_s[leave] - needs.compute_s[timed]
     in_time_s = (needs.deadline_s - line.start_s - needs.compute_s)[timed]
     has_job = needs.compute_s[timed] > 0

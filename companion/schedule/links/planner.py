@@ -64,5 +64,8 @@ def plan_with_rates(line: Line, usable: Sequence[Link]) -> Candidate:
         partial(feasibility_test, line), top_mps, _QUICK_SECOND_CHANCES, drop_largest_first=True
     )
     likely = quick.of(possible)
-    served = Admission(lambda some: flight_for(some).missed_s, top_mps, _FULL_SECOND_CHANCES).of(likely)
+    full = Admission(
+        lambda some: flight_for(some).missed_s, top_mps, _FULL_SECOND_CHANCES, drop_largest_first=True
+    )
+    served = full.of(likely)
     return flight_for(served)._replace(unserved=left_out(possible, likely, served, reasons))

@@ -1,7 +1,7 @@
 """The best flight found for a set of nodes that are all to be served.
 
 The programs leave three things open. A fixed wing gets loiters until nobody is short of time. A node whose
-job or deadline binds gets ever earlier last cells, for as long as that helps. And a node that the real rates
+job or deadline binds gets other last cells, for as long as that helps. And a node that the real rates
 leave a little short has its demand raised.
 """
 
@@ -33,7 +33,9 @@ _PLANNING_SHARE = 1e-4  # the optimisers are asked for this much more again, for
 _MISS_S = 1e-4  # less is the optimiser's rounding
 _CORRECTIONS = 5
 _CORRECTION_GAIN = 2.0
-_LAST_CELLS = (1.0, 0.75, 0.5, 0.3, 0.15, 0.0)  # from a node's soonest last cell (0) to its unhurried one (1)
+_LAST_CELLS = np.array([1.0, 0.75, 0.5, 0.3, 0.15, 0.0])  # from a node's earliest last cell to its latest
+_MAX_LAST_CELL_TRIALS = 10
+_PATIENCE = 2  # trials that miss by no less
 _CLEARLY_BETTER = 1 - 1e-5
 _LOITER_ROUNDS = 12
 
@@ -118,25 +120,42 @@ class _Search:
         solution = unhurried.solution
         served = serve(self._line, self._rates, self._grid, needs, solution.profile, solution.sending_s)
         best = unhurried._replace(served=served)
-        if not best.missed_s.any():
-            return best
+        return self._in_time(best) if best.missed_s.any() else best
 
-        soonest = self._soonest_pairs()
-        unhurried_last = np.maximum(self._unhurried_pairs(best), soonest)
-        last = unhurried_last
-        is_pressed = np.zeros(len(last), bool)
-        for index, share in enumerate(_LAST_CELLS):
-            earlier = np.where(is_pressed, soonest + np.round(share * (unhurried_last - soonest)), last)
-            if index and (earlier == last).all():
-                continue
-            last = earlier.astype(np.intp)
+    def _in_time(self, unhurried: _Found) -> _Found:
+        """Searches for each timed node's last pair, which lies between an `earliest` and a `latest`.
+
+        A node whose job or deadline binds finishes earlier next time. One that has time to spare, but is
+        rushed past for the sake of others, finishes later.
+        """
+        guess = unhurried.solution
+        earliest = self._soonest_pairs()
+        latest = np.maximum(self._unhurried_pairs(unhurried), earliest)
+        stage = np.zeros(len(latest), np.intp)
+        last = latest
+        best = None
+        failures = 0
+        for _ in range(_MAX_LAST_CELL_TRIALS):
             kept = np.arange(self._bounds[-1]) <= last[self._grid.pairs.node]
             grid = self._grid._replace(pairs=self._grid.pairs.take(kept))
-            found = self._corrected(grid, needs, solution._replace(sending_s=solution.sending_s[kept]))
-            if index and not found.beats(best):
-                break
-            best = found
+            found = self._corrected(grid, self._needs, guess._replace(sending_s=guess.sending_s[kept]))
+            if best is None or found.beats(best):
+                best = found
+            else:
+                failures += 1
+                if failures > _PATIENCE or not best.missed_s.any():
+                    break
             is_pressed = found.solution.is_pressed
+            is_rushed = self._needs.is_timed & ~is_pressed & (found.missed_s > 0)
+            earliest = np.where(is_rushed, last, earliest)
+            latest = np.where(is_rushed, (last + self._bounds[1:]) // 2, latest)
+            stage = np.where(is_pressed, np.minimum(stage + 1, len(_LAST_CELLS) - 1), stage)
+            stage[is_rushed] = 0
+            moved = earliest + np.floor(_LAST_CELLS[stage] * (latest - earliest)).astype(np.intp)
+            if (moved == last).all() and not (is_pressed & (last > earliest)).any():
+                break
+            last = moved
+        assert best
         return best
 
     def _first_guess(self) -> Solution:

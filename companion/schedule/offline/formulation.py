@@ -94,11 +94,17 @@ def cautious_profile(line: Line, windows: Windows, relaxed: SpeedProfile) -> Spe
     return ramps.profile(spent_s, ramps.unhurried_mps(spent_s))
 
 
-def add_misses(program: Program, count: int, may_miss: bool) -> Ints:
+def add_misses(
+    program: Program,
+    count: int,
+    may_miss: bool,
+    penalty: float = MISS_PENALTY,
+    first_s: float = _FIRST_MISS_S,
+) -> Ints:
     """Unknowns for -m, which cut a node's work at a high cost. Without `may_miss` they are fixed at zero."""
     if not may_miss:
         return np.zeros(count, np.intp)
-    missed = program.unknowns(np.full(count, -_FIRST_MISS_S), penalty=-MISS_PENALTY)
+    missed = program.unknowns(np.full(count, -first_s), penalty=-penalty)
     program.require(0.0, (missed, -1), always=True)
     return missed
 
