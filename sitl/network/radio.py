@@ -44,10 +44,7 @@ class NetworkRadio:
         self.mosquitto = mosquitto
         self.hosts = hosts
         self.aircraft_time_s = 0.0
-
-    @property
-    def sent_bytes(self) -> dict[str, int]:
-        return {host.node.id: host.hop.sent_bytes for host in self.hosts}
+        self.sent_bytes: dict[str, int] = {}  # by each node; counted as the network is taken down
 
     def update(self, time_s: float, lat: float, lon: float, height_m: float) -> None:
         self.aircraft_time_s = time_s
@@ -81,7 +78,9 @@ def network_radio(
             stack.callback(process.wait)
             stack.callback(process.kill)
             hosts.append(Host(node, hop, Propagation(node, faults, seed), process, log))
-        yield NetworkRadio(mosquitto, hosts)
+        radio = NetworkRadio(mosquitto, hosts)
+        yield radio
+        radio.sent_bytes = {host.node.id: host.hop.sent_bytes for host in hosts}
 
 
 def _command(node: SimulatedNode, keys: Path) -> list[str]:

@@ -18,9 +18,8 @@ needs_network = pytest.mark.skipif(why_unavailable() is not None, reason=why_una
 def uploaded(folder, node, faults, rate_at):
     with on_the_aircraft(), network_radio([node], faults, 0, folder) as radio:
         done = asyncio.run(asyncio.wait_for(upload(radio, folder / "store.sqlite", rate_at), 120))
-        sent_bytes = radio.sent_bytes[node.id]
     assert check_store(folder / "store.sqlite", [node]) == {node.id: True}
-    return done, sent_bytes
+    return done, radio.sent_bytes[node.id]
 
 
 @needs_network
