@@ -13,7 +13,13 @@ from companion.schedule.core.ramps import snapped
 from companion.schedule.links.geometry import Link, Rates, link_of
 from companion.schedule.links.search import best_flight
 from companion.schedule.offline.planner import plan_offline
-from companion.schedule.sequencing.admission import Admission, feasibility_test, infeasible_alone, left_out
+from companion.schedule.sequencing.admission import (
+    Admission,
+    feasibility_test,
+    infeasible_alone,
+    left_out,
+    readmitted,
+)
 from companion.schedule.validate import MAX_TIME_S
 
 _QUICK_SECOND_CHANCES = 32
@@ -67,5 +73,5 @@ def plan_with_rates(line: Line, usable: Sequence[Link]) -> Candidate:
     full = Admission(
         lambda some: flight_for(some).missed_s, top_mps, _FULL_SECOND_CHANCES, drop_largest_first=True
     )
-    served = full.of(likely)
+    served = readmitted(possible, likely, full.of(likely), (quick.trial, full.trial))
     return flight_for(served)._replace(unserved=left_out(possible, likely, served, reasons))

@@ -15,10 +15,11 @@ from companion.schedule.sequencing.admission import (
     feasibility_test,
     infeasible_alone,
     left_out,
+    readmitted,
 )
 
 _DOUBTFUL = 3  # where a node has several stretches, the feasibility test may be wrong about a few
-_READMISSIONS = 8
+
 _QUICK_SECOND_CHANCES = 32
 _FULL_SECOND_CHANCES = 4  # each costs a search
 _PATIENT_NODES = 150  # over all trials; after that, a trial has one order of slots
@@ -81,10 +82,4 @@ def _admitted(line: Line, nodes: list[Node], trials: _Trials) -> tuple[list[Node
     if doubtful and 0 < len(nodes) - len(likely) <= _DOUBTFUL and not trials.misses(nodes):
         return nodes, nodes
     served = Admission(trials.misses, top_mps, _FULL_SECOND_CHANCES).of(likely)
-    if len(served) < len(likely):  # those who left may have made room
-        passed = {node.id for node in likely}
-        crowded = sorted((n for n in nodes if n.id not in passed), key=lambda n: (-n.priority, n.transfer_s))
-        for node in crowded[:_READMISSIONS]:
-            if not quick([*served, node]) and not trials.misses([*served, node]):
-                served.append(node)
-    return likely, served
+    return likely, readmitted(nodes, likely, served, (quick, trials.misses))

@@ -18,9 +18,11 @@ from companion.schedule.sequencing.loiters import with_loiters
 from companion.schedule.sequencing.stretch_choice import stretch_assignments
 
 Misses = dict[str, float]  # by node id: the seconds by which it is missed
+Trial = Callable[[Sequence[Node]], Misses]
 
 _CROWDED_OUT = "there is no time for it beside the nodes of equal or higher priority"
 _OUT_OF_LIMITS = "no flight was found within the speed and acceleration limits that serves it with the others"
+_READMISSIONS = 8
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Admission:
     time are dropped instead, if that keeps more. Up to `second_chances` of the dropped are tried again.
     """
 
-    trial: Callable[[Sequence[Node]], Misses]
+    trial: Trial
     top_mps: float
     second_chances: int
     drop_largest_first: bool = False
@@ -112,6 +114,21 @@ def feasibility_test(line: Line, nodes: Sequence[Node]) -> Misses:
             if len(tried[-1]) <= (1 if is_exact else 0):  # no other can miss fewer
                 return tried[-1]
     return min(tried, key=len)
+
+
+def readmitted(
+    nodes: Sequence[Node], likely: Sequence[Node], served: list[Node], trials: Sequence[Trial]
+) -> list[Node]:
+    """`served`, and those who failed the feasibility test but pass now that some of the likely have left."""
+    if len(served) == len(likely):
+        return served
+    passed = {node.id for node in likely}
+    crowded = [node for node in nodes if node.id not in passed]
+    crowded.sort(key=lambda node: (-node.priority, node.transfer_s))
+    for node in crowded[:_READMISSIONS]:
+        if not any(trial([*served, node]) for trial in trials):
+            served = [*served, node]
+    return served
 
 
 def left_out(
