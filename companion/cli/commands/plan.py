@@ -17,6 +17,7 @@ from companion.cli.common.plan_mission import (
     speed_advice,
 )
 from companion.cli.common.plan_text import print_comparison, print_job
+from companion.cli.common.remember import with_remembered_rates
 from companion.errors import InputError
 from companion.model.plan import Plan
 from companion.model.scenario import Scenario
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _check_plot(args)
     options = replace(job_options(args), thin_m=args.thin, thin_height_m=args.thin_height)
-    job = run_job(scenario_from(args), options, args.scenario or args.aircraft)
+    job = run_job(with_remembered_rates(scenario_from(args), args), options, args.scenario or args.aircraft)
     scenario = job.scenario
     advice = None if scenario.nodes else speed_advice(scenario)
     rows = compare(scenario) if args.compare else []

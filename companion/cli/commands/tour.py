@@ -30,6 +30,7 @@ from companion.cli.common.options import (
 )
 from companion.cli.common.output import EXIT_DONE, EXIT_PARTLY_DONE, print_json
 from companion.cli.common.plan_text import print_job
+from companion.cli.common.remember import with_remembered_rates
 from companion.errors import InputError
 from companion.field.tour import ALGORITHMS, DEFAULT_MARGIN_M
 from companion.formats.aircraft import read_aircraft
@@ -71,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    field = _field(args)
+    field = with_remembered_rates(_field(args), args)
     check_exports(args.export, field.origin is not None, 'give --origin LAT,LON, or "origin" under "field"')
     options = replace(job_options(args), seed=args.seed, margin_m=args.margin, effort=args.effort)
     if args.advise_height:

@@ -10,6 +10,7 @@ from companion.cli.common.conditions import add_condition_arguments
 from companion.cli.common.exports import add_export_option, check_paths, refuse_off_the_map, write_exports
 from companion.cli.common.options import positive, with_battery_options
 from companion.cli.common.progress import ProgressBar
+from companion.cli.common.remember import add_remember_argument
 from companion.errors import InputError
 from companion.job import JobOptions, JobPlan, export_files, plan_job
 from companion.job.files import MAP_SUFFIXES, MISSION_SUFFIXES, PICTURE_SUFFIXES
@@ -19,6 +20,7 @@ from companion.model.scenario import FieldScenario, Scenario
 
 
 def add_flight_arguments(parser: argparse.ArgumentParser) -> None:
+    add_remember_argument(parser)
     group = parser.add_argument_group("load, air and autopilot")
     add_condition_arguments(group)
     group.add_argument(
