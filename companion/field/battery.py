@@ -10,6 +10,7 @@ from companion.model.loading import power_error
 from companion.model.plan import Plan
 from companion.model.scenario import Scenario
 from companion.model.vertical import Cost, climb_j_per_m
+from hw.mission import Command
 
 # Nine predicted times in ten are within this share of the flown one (benchmarks/prediction.py).
 TIME_ERROR = 0.05
@@ -70,9 +71,12 @@ def budget(scenario: Scenario, schedule: Plan | None = None, style: Style = Styl
         line = Cost(schedule.duration_s, schedule.energy_j)
         return priced(Prediction(line, Cost(), Cost(), 0.0, ()), scenario.aircraft)
     prediction = predict(scenario, schedule, style)
-    if schedule and schedule.energy_j > _SLOWER * prediction.route.energy_j:
+    # A schedule covers a plane's return-to-launch, which the prediction counts as its way home.
+    returns = scenario.route.waypoints[-1].command == Command.RETURN_TO_LAUNCH
+    homeward = prediction.way_home if returns else Cost()
+    if schedule and schedule.energy_j > _SLOWER * (prediction.route + homeward).energy_j:
         # A paper's algorithm, or loiters that the model does not know, can ask for a slower flight.
-        prediction = replace(prediction, route=Cost(schedule.duration_s, schedule.energy_j))
+        prediction = replace(prediction, route=Cost(schedule.duration_s, schedule.energy_j) - homeward)
     return priced(prediction, scenario.aircraft)
 
 

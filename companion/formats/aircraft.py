@@ -61,6 +61,7 @@ class _Autopilot(Section, frozen=True):
     return_wait_s: NotNegative | None = None
     landing_mps: _Rate | None = None
     landing_height_m: NotNegative | None = None
+    vtol_landing_height_m: NotNegative | None = None
     wing_climb_mps: _Rate | None = None
     wing_descent_mps: _Rate | None = None
     wing_waypoint_radius_m: Positive | None = None
@@ -87,6 +88,7 @@ class AircraftSection(Section, frozen=True):
     climb_j_per_m: NotNegative | None = None
     descent_j_per_m: Finite | None = None
     speed_change_j_per_mps: NotNegative | None = None
+    true_airspeed_ratio: Annotated[float, Meta(ge=0.5, le=2)] | None = None
     hover_w: Positive | None = None
     battery_cells: Annotated[int, Meta(ge=1, le=200)] | None = None
     battery_mah: Positive | None = None

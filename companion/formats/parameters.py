@@ -43,7 +43,7 @@ _PLANE: _Names = {
     "descent_mps": {"Q_WP_SPD_DN": 1, "Q_WP_SPEED_DN": _CM},
     "vertical_accel_mps2": {"Q_WP_ACC_Z": 1, "Q_WP_ACCEL_Z": _CM},
     "landing_mps": {"Q_LAND_FINAL_SPD": 1, "Q_LAND_SPEED": _CM},
-    "landing_height_m": {"Q_LAND_FINAL_ALT": 1},
+    "vtol_landing_height_m": {"Q_LAND_FINAL_ALT": 1},
 }
 _MAY_BE_ZERO = ("return_height_m", "return_wait_s", "wing_return_height_m", "landing_height_m")
 _SIGNED = ("circle_rate_dps", "descent_mps")  # the sign is a direction

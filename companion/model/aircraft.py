@@ -35,6 +35,7 @@ class Aircraft:
     climb_j_per_m: float | None = None  # what a metre of climb takes beyond level flight
     descent_j_per_m: float | None = None  # what a metre of descent gives back
     speed_change_j_per_mps: float | None = None  # what a copter takes for each m/s gained or shed
+    true_airspeed_ratio: float | None = None  # over what a plane's sensor reads, in that air
     hover_w: float | None = None  # a QuadPlane's power on its rotors
     battery_cells: int | None = None  # in series
     battery_mah: float | None = None

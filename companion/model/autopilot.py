@@ -25,6 +25,7 @@ class Autopilot:
     return_wait_s: float = 5.0  # RTL_LOIT_TIME
     landing_mps: float = 0.5  # LAND_SPEED
     landing_height_m: float = 10.0  # LAND_ALT_LOW, below which it sinks at `landing_mps`
+    vtol_landing_height_m: float = 6.0  # a QuadPlane's Q_LAND_FINAL_ALT, in its place
     # On the wing.
     wing_climb_mps: float = 5.0  # TECS_CLMB_MAX
     wing_descent_mps: float = 5.0  # TECS_SINK_MAX

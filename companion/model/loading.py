@@ -83,5 +83,7 @@ def loaded(
         descent_j_per_m=aircraft.descent_j_per_m and aircraft.descent_j_per_m * weight_ratio,
         speed_change_j_per_mps=aircraft.speed_change_j_per_mps
         and aircraft.speed_change_j_per_mps * weight_ratio,
+        true_airspeed_ratio=aircraft.true_airspeed_ratio
+        and aircraft.true_airspeed_ratio / math.sqrt(density_ratio),
         hover_w=aircraft.hover_w and aircraft.hover_w * power_ratio,
     )

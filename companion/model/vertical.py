@@ -7,9 +7,12 @@ by `descent_j_per_m` times the rate of descent.
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from companion.model.aircraft import Aircraft, Wind
 from companion.model.autopilot import DEFAULT_SPEED_MPS
 from companion.model.loading import flying_mass_kg
+from companion.model.power import Floats
 
 GRAVITY_MPS2 = 9.80665
 # Where climbs were not measured. By momentum theory a slow climb adds half of its m·g·v to a rotor's power,
@@ -23,9 +26,9 @@ LIFT_OFF_S = 2.4  # from the motors' start to leaving the ground, and settling a
 TOUCHDOWN_S = 3.0  # settling above the spot, and detecting the ground
 _GROUND_ROLL_S = 3.0  # what a wing's start from rest loses against flying
 _WING_APPROACH_MPS = 2.0  # the sink rate on an approach of about 6°
-_TO_WING_S = 6.0  # a QuadPlane's rotors run for this long after the top of its climb
+_TO_WING_S = 3.0  # a QuadPlane's rotors run for this long after the top of its climb
 _TO_WING_LOST_S = 3.0
-_TO_ROTORS_S = 15.0  # and for this long before the descent of its landing
+_TO_ROTORS_S = 7.0  # and for this long before the descent of its landing
 _TO_ROTORS_LOST_S = 8.0
 _SLOWEST_HEADWAY_MPS = 0.5  # keeps the way home finite against a wind as fast as the aircraft
 
@@ -40,6 +43,9 @@ class Cost:
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(self.duration_s + other.duration_s, self.energy_j + other.energy_j)
 
+    def __sub__(self, other: "Cost") -> "Cost":
+        return Cost(self.duration_s - other.duration_s, self.energy_j - other.energy_j)
+
 
 def climb_j_per_m(aircraft: Aircraft) -> float:
     if aircraft.climb_j_per_m is not None:
@@ -53,6 +59,11 @@ def descent_j_per_m(aircraft: Aircraft) -> float:
         return aircraft.descent_j_per_m
     unmeasured = aircraft.climb_j_per_m is None and not aircraft.fixed_wing
     return climb_j_per_m(aircraft) * (1.0 if unmeasured else _GLIDE_SHARE)
+
+
+def height_work_j(aircraft: Aircraft, rise_m: Floats) -> Floats:
+    """What each rise adds to level flight; for a descent it is negative."""
+    return rise_m * np.where(rise_m > 0, climb_j_per_m(aircraft), descent_j_per_m(aircraft))
 
 
 def hover_w(aircraft: Aircraft, wind: Wind) -> float:
@@ -111,7 +122,9 @@ def landing(aircraft: Aircraft, height_m: float, wind: Wind, on_rotors: bool) ->
     autopilot = aircraft.autopilot
     height_m = abs(height_m)
     if on_rotors:
-        slow_m = min(height_m, autopilot.landing_height_m)
+        slow_m = min(
+            height_m, autopilot.vtol_landing_height_m if aircraft.fixed_wing else autopilot.landing_height_m
+        )
         duration_s = (height_m - slow_m) / autopilot.descent_mps + slow_m / autopilot.landing_mps
         duration_s += TOUCHDOWN_S
     else:

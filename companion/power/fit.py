@@ -20,12 +20,14 @@ from companion.power.intervals import (
 )
 from companion.power.legs import BRIEF_S, HOVER_MPS, Leg
 from companion.power.selection import best_explanation, distinct_speeds, is_odd, problem_of, unknowns
-from companion.power.sensor_check import sensed_winds
+from companion.power.sensor_check import check_sensor
 from companion.power.solver import Problem, Solution
 
 MODELS = ("polynomial", "cubic", "fixed-wing", "rotary-wing")
 _MIN_STEADY_S = 8.0
 _AMPLE_S = 60.0
+_POOR_FIT = 0.03  # of the power
+_CUBIC_LEGS = 7  # a cubic's four unknowns, and some to spare
 _WIDE_SPREAD = 0.05  # of the levels: more than one aircraft shows from day to day
 _SPARE_LEGS = 2  # beyond the number of unknowns, for the scatter to mean anything
 
@@ -67,6 +69,7 @@ class Fit:
     winds: Sequence[FlightWind]  # empty where none was estimated
     warnings: Sequence[str]
     levels: Sequence[FlightLevel] = ()
+    true_airspeed_ratio: float | None = None  # over what the airspeed sensor reads
 
     @property
     def wh_per_km(self) -> float:
@@ -129,10 +132,10 @@ def fit_legs(
         FlightLevel(legs[flight.legs[0]].flight[0], legs[flight.legs[0]].flight[1], level, is_odd(flight))
         for flight, level in zip(problem.flights, solution.levels.tolist(), strict=True)
     ]
-    sensed, sensor_warnings = sensed_winds(legs)
+    sensor = check_sensor(legs)
     warnings = [
         *_level_warnings(levels),
-        *sensor_warnings,
+        *sensor.warnings,
         *optimum_warnings("least-power", min_power, range_mps),
         *optimum_warnings("best-range", best_range, range_mps),
         *_data_warnings(legs, solution, fixed_wing, degree if model in ("polynomial", "cubic") else 3),
@@ -149,11 +152,31 @@ def fit_legs(
         fixed_wing=fixed_wing,
         winds=[
             *_winds(legs, problem, solution),
-            *(FlightWind(source, wind, False, restart, True) for (source, restart), wind in sensed.items()),
+            *(
+                FlightWind(source, wind, False, restart, True)
+                for (source, restart), wind in sensor.winds.items()
+            ),
         ],
         warnings=warnings,
         levels=levels,
+        true_airspeed_ratio=sensor.true_ratio,
     )
+
+
+def fit_wing(legs: Sequence[Leg], wind: bool = True) -> Fit:
+    """By the fixed-wing curve, unless that is clearly off and a cubic is not."""
+    textbook = fit_legs(legs, "fixed-wing", wind=wind)
+    is_off = textbook.scatter_w > _POOR_FIT * np.mean([leg.power_w for leg in textbook.legs])
+    if not is_off or len(textbook.legs) < _CUBIC_LEGS:
+        return textbook
+    cubic = fit_legs(legs, "polynomial", fixed_wing=True, wind=wind)
+    if cubic.scatter_w > textbook.scatter_w / 2:
+        return textbook
+    warning = (
+        f"the fixed-wing curve misses the legs by {textbook.scatter_w:.0f} W, so a cubic is used; "
+        "`companion offload` needs --model fixed-wing"
+    )
+    return replace(cubic, warnings=[warning, *cubic.warnings])
 
 
 def _reaches_hover(curve: PowerCurve, low_mps: float) -> bool:

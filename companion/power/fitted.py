@@ -1,5 +1,6 @@
-"""The aircraft that a fit gives, with what an earlier aircraft file knew kept."""
+"""From a survey of logs to an aircraft, with what an earlier aircraft file knew kept."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,32 @@ from companion.formats.parameters import with_parameters
 from companion.model.aircraft import Aircraft
 from companion.model.autopilot import DEFAULT_ACCEL_MPS2, Autopilot
 from companion.model.loading import air_density_kgpm3
-from companion.power.fit import Fit
+from companion.power.fit import Fit, fit_legs, fit_wing
+from companion.power.legs import Leg
 from companion.power.manoeuvres import learn_manoeuvres
 from companion.power.rates import learn_rates
 from companion.power.survey import Survey
+
+
+def fit_survey(survey: Survey, model: str | None = None, wind: bool = True) -> Fit:
+    """The curve for a set of logs. Without a `model` it takes the one that suits the aircraft."""
+
+    def fitted(legs: Sequence[Leg]) -> Fit:
+        if survey.fixed_wing and model is None:
+            return fit_wing(legs, wind)
+        return fit_legs(legs, model or "polynomial", survey.fixed_wing, wind)
+
+    fit = fitted(survey.legs)
+    # A wing cruises on so little that a climb too slow to spoil a copter's leg can be a third of its power.
+    climb_j_per_m = learn_manoeuvres(fit, survey.motions).climb_j_per_m if fit.fixed_wing else None
+    if not climb_j_per_m:
+        return fit
+    return fitted(
+        [
+            replace(leg, power_w=max(leg.power_w - climb_j_per_m * leg.climb_mps, leg.power_w / 2))
+            for leg in survey.legs
+        ]
+    )
 
 
 def fitted_aircraft(
@@ -49,6 +72,7 @@ def fitted_aircraft(
         climb_j_per_m=base.climb_j_per_m if learnt.climb_j_per_m is None else learnt.climb_j_per_m,
         descent_j_per_m=base.descent_j_per_m if learnt.descent_j_per_m is None else learnt.descent_j_per_m,
         speed_change_j_per_mps=learnt.speed_change_j_per_mps or base.speed_change_j_per_mps,
+        true_airspeed_ratio=fit.true_airspeed_ratio if fit.fixed_wing else None,
         hover_w=learnt.hover_w or base.hover_w,
     )
     aircraft, notes = _with_autopilot(aircraft, survey)

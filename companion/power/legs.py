@@ -35,6 +35,7 @@ class Leg:
     speed_mps: float  # over the ground
     velocity_mps: tuple[float, float] | None = None  # north and east
     airspeed_mps: float | None = None  # measured
+    climb_mps: float = 0.0  # the little that "level" allows
 
     @property
     def flown_mps(self) -> float:
@@ -114,6 +115,7 @@ def steady_legs(motion: Motion) -> list[Leg]:
                 speed_mps=float(np.linalg.norm(velocity)),
                 velocity_mps=(float(velocity[0]), float(velocity[1])) if directed else None,
                 airspeed_mps=float(speed_mps[kept].mean()) if measured else None,
+                climb_mps=0.0 if motion.climb_mps is None else float(motion.climb_mps[kept].mean()),
             )
         )
     if not legs:

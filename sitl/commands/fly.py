@@ -256,12 +256,12 @@ def _summary(result: FlightResult) -> list[str]:
         f"Flight: {result.duration_s:.0f} s, {result.speed_commands} speed commands, {result.pauses} pauses",
         f"Energy: {result.energy_j / 3600:.1f} Wh by the power curve; the battery gave {battery_wh:.1f} Wh",
     ]
-    for name, other_j in (
-        ("the ideal", result.ideal_energy_j),
-        ("stopping at every node", result.stop_and_hover_energy_j),
+    for name, other_j, how in (
+        ("the ideal", result.ideal_energy_j, "on paper"),
+        ("stopping at every node", result.stop_and_hover_energy_j, "predicted"),
     ):
         if other_j:
-            lines.append(f"  {result.energy_j / other_j:.3f} × {name} ({other_j / 3600:.1f} Wh on paper)")
+            lines.append(f"  {result.energy_j / other_j:.3f} × {name} ({other_j / 3600:.1f} Wh {how})")
     if result.bytes_sent:
         lines.append(
             f"Sent: {sum(result.bytes_sent.values())} bytes on the air, for {result.bytes_total} in files"

@@ -8,7 +8,9 @@ from companion.control.controller import Controller
 from companion.control.messages import SetPause, SetSpeed
 from companion.control.outcome import node_outcomes
 from companion.errors import InputError
+from companion.field.prediction import Style, predict
 from companion.formats.record import Record
+from companion.model.mission import flown_route
 from companion.model.scenario import Scenario
 from companion.schedule import plan
 from sitl.flight.stage import Stage
@@ -29,7 +31,7 @@ class FlightResult:
     bytes_stored: int
     energy_j: float
     ideal_energy_j: float | None
-    stop_and_hover_energy_j: float | None  # on paper, with instant speed changes
+    stop_and_hover_energy_j: float | None  # predicted, with the autopilot's ramps and corners
     battery_energy_j: float
     duration_s: float
     speed_commands: int
@@ -66,8 +68,8 @@ def judge(world: World, stage: Stage, controller: Controller, flight: Path) -> F
         bytes_total=sum(report.bytes_waiting for report in world.reports),
         bytes_stored=sum(outcome.bytes_stored for outcome in outcomes.values()),
         energy_j=meter.energy_j,
-        ideal_energy_j=_planned_j(scenario, "ideal"),
-        stop_and_hover_energy_j=None if stage.aircraft.fixed_wing else _planned_j(scenario, "stop-and-hover"),
+        ideal_energy_j=_ideal_j(scenario),
+        stop_and_hover_energy_j=None if stage.aircraft.fixed_wing else _stop_and_hover_j(world),
         battery_energy_j=meter.battery_energy_j,
         duration_s=(meter.end_s or controller.time_s) - (meter.start_s or 0.0),
         speed_commands=sum(isinstance(command, SetSpeed) for command in commands),
@@ -80,10 +82,15 @@ def judge(world: World, stage: Stage, controller: Controller, flight: Path) -> F
     )
 
 
-def _planned_j(scenario: Scenario, algorithm: str) -> float | None:
+def _stop_and_hover_j(world: World) -> float:
+    scenario = replace(world.scenario, route=flown_route(world.mission), mission=world.mission)
+    return predict(scenario, None, Style.STOP_AND_HOVER).route.energy_j
+
+
+def _ideal_j(scenario: Scenario) -> float | None:
     try:
         return plan(
-            replace(scenario, aircraft=replace(scenario.aircraft, max_accel_mps2=None)), algorithm
+            replace(scenario, aircraft=replace(scenario.aircraft, max_accel_mps2=None)), "ideal"
         ).energy_j
     except InputError:
         return None

@@ -142,7 +142,7 @@ def _battery(args: argparse.Namespace, design: Design, warnings: list[str]) -> B
     aircraft = read_aircraft(args.aircraft) if args.aircraft else None
     battery_wh = args.battery_wh or (aircraft and aircraft.battery_wh)
     power = PolynomialPower((args.power_w,)) if args.power_w else aircraft.power if aircraft else None
-    if aircraft and not aircraft.can_hover and not design.fixed_wing:
+    if aircraft and aircraft.fixed_wing and not design.fixed_wing:
         raise InputError(
             f"{args.aircraft}: this aircraft cannot hover; for a plane add --fixed-wing and --speeds, and "
             "for a copter give --battery-wh and --power-w in its place"

@@ -14,8 +14,8 @@ from companion.formats.aircraft import aircraft_document, power_document, read_a
 from companion.formats.files import write_whole
 from companion.formats.schema import read_json
 from companion.model.aircraft import Aircraft
-from companion.power.fit import MODELS, Fit, fit_legs
-from companion.power.fitted import fitted_aircraft
+from companion.power.fit import MODELS, Fit
+from companion.power.fitted import fit_survey, fitted_aircraft
 from companion.power.intervals import Optimum, Verdict
 from companion.power.survey import Survey
 
@@ -44,9 +44,8 @@ def run(args: argparse.Namespace) -> int:
     check_paths([args.out] if args.out else [], [".json"])  # so that a slip cannot overwrite a log
     earlier = _earlier(args.out)
     survey = read_logs(args.logs, args, args.fixed_wing or args.model == "fixed-wing")
-    model = args.model or ("fixed-wing" if survey.fixed_wing else "polynomial")
     try:
-        fit = fit_legs(survey.legs, model, survey.fixed_wing, wind=not args.no_wind)
+        fit = fit_survey(survey, args.model, wind=not args.no_wind)
     except InputError as error:
         source = survey.used[0] if len(survey.used) == 1 else f"{len(survey.used)} logs"
         raise InputError(

@@ -41,6 +41,8 @@ def plane_trace(
         rise_m = leg.end.height_m - leg.start.height_m
         if leg.end.command == Command.RETURN_TO_LAUNCH:
             rise_m = return_height_m(aircraft, leg.start.height_m) - leg.start.height_m
+        elif leg is legs[-1] and leg.end.command == Command.LAND and aircraft.hover_w is None:
+            rise_m = -leg.start.height_m
         elif leg.end.command in TAKEOFFS:
             rise_m = 0.0  # `plane_extras` has it
         moving_s = leg.length_m / _ground_mps(leg, airspeed_mps * true_airspeed_ratio, wind)

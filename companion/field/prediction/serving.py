@@ -5,7 +5,7 @@ This stands in for the service's speed controller, which is too slow to run for 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,11 +33,12 @@ class Habits:
     margin_s: float  # radio time that it allows for each node beyond its data
     plateau_share: float  # of a range, that it flies at its lowest speed
     ramp_share: float  # of the autopilot's mean acceleration, that its ramps reach
+    caution_s: float = 0.0  # the least that it loses at a node that a pass at its set speed would miss
     always_stops: bool = False  # it hovers at every node until the data is in
 
 
-# Tuned on ArduPilot 4.6.2, on other missions than benchmarks/prediction.py reports.
-COPTER_HABITS = Habits(margin_s=2.0, plateau_share=0.3, ramp_share=0.75)
+# A copter's are tuned on ArduCopter 4.6.2, on twelve other missions than benchmarks/prediction.py flies.
+COPTER_HABITS = Habits(margin_s=2.25, plateau_share=0.4, ramp_share=0.75, caution_s=2.5)
 PLANE_HABITS = Habits(margin_s=1.0, plateau_share=1.0, ramp_share=1.0)
 NO_MARGIN = Habits(margin_s=0.0, plateau_share=1.0, ramp_share=100.0)  # only the time that is missing
 STOP_AND_HOVER = Habits(margin_s=0.0, plateau_share=0.0, ramp_share=1.0, always_stops=True)
@@ -95,7 +96,12 @@ def _inset(stretch: Stretch, length_m: float) -> Stretch:
 
 
 def slowed(
-    trace: Trace, turns: Sequence[Turn], limits: Limits, habits: Habits, max_slowing_mps: float
+    trace: Trace,
+    turns: Sequence[Turn],
+    limits: Limits,
+    habits: Habits,
+    set_mps: float,
+    max_slowing_mps: float,
 ) -> Trace:
     """With a dip in speed for each turn that would be short of time.
 
@@ -104,13 +110,19 @@ def slowed(
     """
     cells = _Cells(trace.refined(), limits, habits, max_slowing_mps)
     before = Turn(0.0, 0.0, 0.0)  # with the radio time that is owed from its start on
+    needless_s = 0.0
     for turn in turns:
         if habits.always_stops:
             turn = turn._replace(end_m=cells.stopping_place_m(turn))
-        cells.make_time(turn, before._replace(end_m=turn.end_m, needed_s=before.needed_s + turn.needed_s))
+        lost_s = cells.make_time(
+            turn, before._replace(end_m=turn.end_m, needed_s=before.needed_s + turn.needed_s)
+        )
+        # The service does not count on a corner or a climb to slow it, so it slows down where it need not.
+        if turn.needed_s * set_mps > turn.end_m - turn.start_m:
+            needless_s += max(habits.caution_s - lost_s, 0.0)
         owed_s = max(before.needed_s - cells.time_s(before.start_m, turn.start_m), 0.0)
         before = turn._replace(needed_s=owed_s + turn.needed_s)
-    return replace(cells.trace, duration_s=cells.duration_s)
+    return Trace.joined([cells.trace.retimed(cells.duration_s), Trace.still(needless_s)])
 
 
 class _Cells:
@@ -137,8 +149,8 @@ class _Cells:
         entry = min(int(np.searchsorted(self._middles_m, turn.start_m)), len(self._middles_m) - 1)
         return min(turn.start_m + self._speeds_mps[entry] ** 2 / (2 * self._limits.accel_mps2), turn.end_m)
 
-    def make_time(self, turn: Turn, queue: Turn) -> None:
-        """`queue` is the same turn with what is still owed to those before it."""
+    def make_time(self, turn: Turn, queue: Turn) -> float:
+        """Returns the time lost. `queue` is the same turn with what is still owed to those before it."""
         queue = queue if queue.start_m < turn.start_m or queue.needed_s > turn.needed_s else turn
         # Only the cells that a dip can reach change; the queue's time before them is fixed.
         part = self._part(turn.start_m - self._ramp_m, turn.end_m + self._ramp_m)
@@ -161,7 +173,7 @@ class _Cells:
             return np.maximum(self.duration_s[part], self.trace.advance_m[part] / speeds_mps)
 
         if short_s(self.duration_s[part]) <= 0 and not self._habits.always_stops:
-            return
+            return 0.0
         low_mps = _CRAWL_MPS
         high_mps = self._cruise_mps
         for _ in range(0 if self._habits.always_stops else _HALVINGS):
@@ -172,7 +184,9 @@ class _Cells:
                 low_mps = middle_mps
         duration_s = dipped(low_mps)
         duration_s[np.argmin(np.abs(self._middles_m[part] - middle_m))] += max(short_s(duration_s), 0.0)
+        lost_s = float(duration_s.sum() - self.duration_s[part].sum())
         self.duration_s[part] = duration_s
+        return lost_s
 
     def _part(self, from_m: float, to_m: float) -> slice:
         first = min(int(np.searchsorted(self._edges_m[1:], from_m)), len(self._middles_m) - 1)

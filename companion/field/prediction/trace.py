@@ -8,7 +8,7 @@ import numpy as np
 from companion.model.aircraft import Aircraft, Wind
 from companion.model.power import Floats
 from companion.model.route import Route
-from companion.model.vertical import climb_j_per_m, descent_j_per_m
+from companion.model.vertical import height_work_j
 
 _CELL_M = 2.0
 _MAX_CELLS = 200_000  # on a longer route the cells grow
@@ -70,7 +70,7 @@ def energy_j(
         air_mps = np.where(trace.advance_m > 0, air_mps / true_airspeed_ratio, aircraft.best_range_speed_mps)
         air_mps = np.maximum(air_mps, max(aircraft.min_speed_mps, 1.0))
     level_j = trace.duration_s * aircraft.power.watts(air_mps)
-    height_j = trace.rise_m * np.where(trace.rise_m > 0, climb_j_per_m(aircraft), descent_j_per_m(aircraft))
+    height_j = height_work_j(aircraft, trace.rise_m)
     change_j = np.zeros(len(level_j))
     if aircraft.speed_change_j_per_mps and not aircraft.fixed_wing:
         timed = trace.duration_s > 1e-6  # a cell of no time has no speed to speak of

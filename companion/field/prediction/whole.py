@@ -18,6 +18,7 @@ from companion.model.geo import distance_and_course
 from companion.model.loading import SEA_LEVEL_DENSITY_KGPM3, air_density_kgpm3
 from companion.model.mission import LANDINGS, TAKEOFFS
 from companion.model.plan import Plan
+from companion.model.power import Floats
 from companion.model.route import Leg, Route
 from companion.model.scenario import Scenario
 from companion.model.vertical import (
@@ -35,6 +36,7 @@ from companion.schedule import with_sure_rates
 from hw.mission import Command
 
 PLANE_LIMITS = Limits(accel_mps2=0.7, jerk_mps3=10.0)  # TECS changing its airspeed, as measured
+_FLARE = Cost(duration_s=5.0)  # what a plane loses by slowing for its landing, with the motor idle
 _AT_HOME_M = 1.0
 _SPEEDS = np.linspace(0.0, 1.0, 721)[1:]
 _COURSE_STEP_DEG = 2
@@ -97,11 +99,35 @@ def predict(scenario: Scenario, schedule: Plan | None = None, style: Style = Sty
     up = take_off(aircraft, take_off_m, scenario.wind, not aircraft.fixed_wing or vtol_take_off)
     back, down = _ending(route, aircraft, scenario.wind, on_rotors)
     if aircraft.fixed_wing:
-        along += transition(aircraft, scenario.wind, vtol_take_off, on_rotors)
+        along += transition(aircraft, scenario.wind, vtol_take_off, to_rotors=False)
+        to_rotors = transition(aircraft, scenario.wind, to_wing=False, to_rotors=on_rotors)
+        if route.waypoints[-1].command in LANDINGS:
+            along += to_rotors
+        else:
+            back += to_rotors
+        climbing, returning = _off_the_route(route, trace, cells_j, aircraft)
+        along -= climbing + returning
+        up += climbing
+        back += returning
     climbed_m = take_off_m + float(np.maximum(trace.rise_m, 0.0).sum())
-    return Prediction(
-        along, back, up + down, climbed_m, unpriced_items(scenario.mission or (), route), short_s
-    )
+    unpriced = unpriced_items(scenario.mission or (), route)
+    return Prediction(along, back, up + down, climbed_m, unpriced, short_s)
+
+
+def _off_the_route(route: Route, trace: Trace, cells_j: Floats, aircraft: Aircraft) -> tuple[Cost, Cost]:
+    """The parts of a plane's trace that are flown as its take-off, and after it has left AUTO to return."""
+    edges_s = trace.edges_s
+    edges_j = np.concatenate([[0.0], np.cumsum(cells_j)])
+    first = route.legs[0].end
+    last = route.legs[-1]
+    from_s = 0.0
+    until_s = float(edges_s[-1])
+    if last.end.command == Command.RETURN_TO_LAUNCH:
+        until_s = float(np.interp(last.start_m + 1e-6, trace.edges_m, edges_s))
+    if first.command == Command.TAKEOFF:
+        from_s = min(max(first.height_m, 0.0) / aircraft.autopilot.wing_climb_mps, until_s)
+    from_j, until_j = np.interp([from_s, until_s], edges_s, edges_j).tolist()
+    return Cost(from_s, from_j), Cost(float(edges_s[-1]) - until_s, float(edges_j[-1]) - until_j)
 
 
 def _after_take_off(route: Route) -> tuple[Sequence[Leg], float, bool]:
@@ -121,6 +147,8 @@ def _ending(route: Route, aircraft: Aircraft, wind: Wind, on_rotors: bool) -> tu
     """The way home, and the landing."""
     home = route.waypoints[0]
     last = route.waypoints[-1]
+    if last.command == Command.LAND and not on_rotors and route.legs[-1].length_m:
+        return Cost(), _FLARE  # its last leg is the approach
     if last.command in LANDINGS:
         return Cost(), landing(aircraft, last.height_m, wind, on_rotors)
     down = landing(aircraft, return_height_m(aircraft, last.height_m), wind, on_rotors)
@@ -207,11 +235,17 @@ def _with_nodes(
         habits = serving.NO_MARGIN
         steerable_m = math.inf
     turns = serving.turns_on(trace, nodes, steerable_m, habits.margin_s)
-    return serving.slowed(trace, turns, limits, habits, max_slowing_mps) if turns else trace
+    return (
+        serving.slowed(trace, turns, limits, habits, aircraft.best_range_speed_mps, max_slowing_mps)
+        if turns
+        else trace
+    )
 
 
 def _true_airspeed_ratio(scenario: Scenario) -> float:
     """A plane's curve and settings are of indicated airspeed, which thin air makes less than the true one."""
+    if scenario.aircraft.true_airspeed_ratio:
+        return scenario.aircraft.true_airspeed_ratio
     home_altitude_m = scenario.mission[0].altitude_m if scenario.mission else 0.0
     density_kgpm3 = scenario.aircraft.air_density_kgpm3 or air_density_kgpm3(home_altitude_m)
     return math.sqrt(SEA_LEVEL_DENSITY_KGPM3 / density_kgpm3)

@@ -7,6 +7,7 @@ import numpy as np
 
 from companion.control.settings import ControlSettings
 from companion.errors import InputError
+from companion.field.prediction import Style, predict
 from companion.model.aircraft import Wind
 from companion.model.geo import travel
 from companion.model.node import Node, Stretch, joined
@@ -16,8 +17,10 @@ from companion.model.scenario import Scenario
 from companion.report.flight.nodes import NodeStory
 from companion.report.flight.trace import GAP_S, Trace
 from companion.schedule import plan
+from hw.mission import WAYPOINTS
 
 DETAILED_NODES = 150  # with more, the ideal takes one pass of each node, and no jobs, deadlines or wind
+_SAME_PATH = 0.05  # of its length
 _COURSE_STEP_DEG = 15.0
 _MOST_LEGS = 400
 _FIRST_BATCH_S = 0.5  # it was on its way before a burst is seen to begin
@@ -59,6 +62,7 @@ class Hindsight:
         self._nodes = [story for story in nodes if story.passes_s or story.bursts_s]
         self.detailed = len(self._nodes) <= DETAILED_NODES
         wind, self._stride = _air(trace, part, settings.wind)
+        self._aircraft = settings.aircraft
         aircraft = replace(settings.aircraft, max_accel_mps2=None)
         self._scenario = Scenario(aircraft, self._along_m(float(trace.time_s[part][-1])), [])
         if wind.speed_mps and self.detailed and self._scenario.length_m > 1:
@@ -74,6 +78,29 @@ class Hindsight:
             return None
         profile = [ProfilePoint(t_s, m * self._stride, mps * self._stride) for t_s, m, mps in made.profile]
         return replace(made, profile=profile)
+
+    def stop_and_hover_j(self, mission: Route | None) -> float | None:
+        """The same data with a hover at each node, ramps and corners included, as `companion plan` prices it.
+
+        It follows the mission's waypoints, or a straight line if the flight did not keep to them.
+        """
+        length_m = self._scenario.length_m
+        if self._aircraft.fixed_wing or length_m < 1:
+            return None
+        route = _waypoint_part(mission) if mission else None
+        if route is None or abs(route.length_m / length_m - 1) > _SAME_PATH:
+            ends = (self._trace.origin, travel(*self._trace.origin, 0.0, length_m))
+            route = Route([Waypoint(lat, lon) for lat, lon in ends])
+        ratio = route.length_m / length_m
+        nodes = [
+            replace(
+                node, stretches=tuple((start_m * ratio, end_m * ratio) for start_m, end_m in node.stretches)
+            )
+            for story in self._nodes
+            if (node := self._demand(story, everything=False))
+        ]
+        scenario = Scenario(self._aircraft, route.length_m, nodes, route, self._scenario.wind)
+        return predict(scenario, None, Style.STOP_AND_HOVER).route.energy_j
 
     def _along_m(self, time_s: float) -> float:
         return (self._trace.flown_at(time_s) - self._start_m) / self._stride
@@ -98,6 +125,12 @@ class Hindsight:
         spans_s = (*story.passes_s, *story.bursts_s)
         merged = joined((self._along_m(from_s), self._along_m(to_s)) for from_s, to_s in spans_s)
         return tuple(span for span in merged if span[1] >= 0 and span[0] <= self._scenario.length_m)
+
+
+def _waypoint_part(mission: Route) -> Route | None:
+    """Up to its last waypoint, which is where a flight's energy is counted to."""
+    last = max(index for index, point in enumerate(mission.waypoints) if point.command in WAYPOINTS)
+    return Route(mission.waypoints[: last + 1]) if last else None
 
 
 def _air(trace: Trace, part: slice, stated: Wind) -> tuple[Wind, float]:

@@ -257,12 +257,16 @@ def _weigh(review: Review, trace: Trace, simulation: _Simulation | None) -> None
     if part:
         hindsight = Hindsight(review.settings, trace, part, review.nodes)
         in_reach = any(story.standing == "missed" and story.passes_s for story in review.nodes)
-        plans = hindsight.plan("ideal"), hindsight.plan("stop-and-hover")
+        ideal = hindsight.plan("ideal")
         whole = hindsight.plan("ideal", everything=True) if in_reach else None
         whole = None if whole and whole.unserved else whole
-        ideal_j, stops_j, all_j = (plan.energy_j if plan else None for plan in (*plans, whole))
-        review.energy = replace(review.energy, ideal_j=ideal_j, stop_and_hover_j=stops_j, all_nodes_j=all_j)
-        review.ideal = whole or plans[0]
+        review.energy = replace(
+            review.energy,
+            ideal_j=ideal.energy_j if ideal else None,
+            stop_and_hover_j=hindsight.stop_and_hover_j(review.mission),
+            all_nodes_j=whole.energy_j if whole else None,
+        )
+        review.ideal = whole or ideal
         if not hindsight.detailed and not simulation:
             review.warnings.append(
                 f"With over {DETAILED_NODES} nodes in reach, the ideal takes each node's longest pass, and "

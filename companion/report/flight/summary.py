@@ -115,7 +115,7 @@ def energy_bars(review: Review, energy: Energy) -> Html:
             "other",
             "Stopping at every node",
             energy.stop_and_hover_j,
-            "On paper too, with instant speed changes.",
+            "Predicted for the same data, with the autopilot's ramps and corners.",
         ),
     ]
     most_j = max(energy_j or 0 for _, _, energy_j, _ in rows) or 1.0

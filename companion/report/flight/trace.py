@@ -11,6 +11,8 @@ from companion.control.settings import ControlSettings
 from companion.model.geo import nearby_offset_m
 from companion.model.node import Site
 from companion.model.power import Floats
+from companion.model.vertical import height_work_j
+from companion.power.legs import MAX_CLIMB_MPS
 from hw.autopilot.state import Fix
 
 GAP_S = 2.0
@@ -115,6 +117,11 @@ class TraceBuilder:
         airspeed_mps = np.where(sensed_mps > 0, sensed_mps, airspeed_mps)
         aircraft = settings.aircraft
         predicted_w = aircraft.power.watts(np.maximum(airspeed_mps, max(aircraft.min_speed_mps, 1e-3)))
+        climb_mps = np.diff(height_m, prepend=height_m[0]) / np.maximum(
+            np.diff(time_s, prepend=-np.inf), 1e-3
+        )
+        climb_mps[np.abs(climb_mps) < MAX_CLIMB_MPS] = 0.0  # level flight, and the barometer's noise
+        predicted_w = np.maximum(predicted_w + height_work_j(aircraft, climb_mps), 0.0)
         predicted_w[(np.abs(height_m) < 0.5) & (speed_mps < _MOVING_MPS) & (on_leg == 0)] = 0.0  # landed
         flown_m = np.concatenate([[0.0], np.cumsum(steps_m)])
         course_deg = np.degrees(np.arctan2(east_mps, north_mps))
