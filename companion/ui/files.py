@@ -21,6 +21,8 @@ from companion.formats.routes import RouteFile, read_route
 from companion.formats.scenario import read_scenario, scenario_text
 from companion.formats.schema import read_json
 from companion.formats.sniff import read_contents
+from companion.formats.table import open_table
+from companion.formats.waylines import LITCHI_COLUMNS, is_litchi
 from companion.formats.workbook import is_workbook
 from companion.model.geo import from_local
 from companion.model.mission import flyable_mission
@@ -56,6 +58,8 @@ def roles_of(path: Path) -> list[Role]:
         raise
     if contents.mission is not None:
         return fence if fence and len(contents.mission) < 2 else ["route", *fence]
+    if contents.shapes is None and _is_litchi_table(path):
+        return ["route"]
     by_kind: dict[str, Role] = {"point": "nodes", "line": "route", "outline": "keep-out"}
     return list(dict.fromkeys(by_kind[shape.kind] for shape in contents.shapes or ())) or ["nodes"]
 
@@ -99,6 +103,14 @@ def saved(draft: Draft) -> dict[Path, str | bytes]:
         Path("job.json"): scenario_text(job, mission.name),
         mission: mission_text(mission, items, fixed_wing),
     }
+
+
+def _is_litchi_table(path: Path) -> bool:
+    try:
+        with open_table(path, LITCHI_COLUMNS) as table:
+            return any(map(is_litchi, table))
+    except InputError:  # it has none of those columns
+        return False
 
 
 def _is_bare_line(path: Path) -> bool:

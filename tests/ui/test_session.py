@@ -61,6 +61,12 @@ def test_a_route_is_planned_as_the_command_plans_it_and_saved_with_its_mission(
     assert again.draft.route.route.length_m == pytest.approx(on_page.scenario.length_m, rel=1e-3)
 
 
+def test_a_litchi_table_is_a_route_and_leaves_the_nodes_alone(orchard, write):
+    rows = "latitude,longitude,altitude(m),altitudemode\n47,8,80,0\n47.001,8,80,0\n"
+    orchard.open([write("flight.csv", rows)])
+    assert (len(orchard.draft.nodes), orchard.draft.route.route.waypoints[-1].height_m) == (8, 80)
+
+
 def test_sorties_each_get_a_route_and_the_nodes_one_numbering(orchard):
     name, aircraft = orchard.draft.aircraft.from_file
     orchard.draft.aircraft.from_file = (name, replace(aircraft, battery_wh=38))
