@@ -44,7 +44,10 @@ from sitl.interface import SimulationError
 from sitl.network.namespaces import on_the_aircraft
 
 EXAMPLE = "companion-sitl fly examples/line.json --ardupilot ./arducopter --out out/line"
-DEMO = Path(__file__).parents[1] / "example" / "orchard.json"
+DEMO = (
+    Path(__file__).parents[1] / "example" / "demo.json"
+)  # the orchard, with links that differ from their claims
+_DEMO_RADIO = {"associate_s": 1.0, "fade_every_s": 60.0}
 _RESULT_NAME = "result.json"
 _RADIO_NUMBERS = {  # the field of FlightOptions, its least and greatest value, and the help
     "--loss": ("loss", 0, 1, "radio messages lost each way, 0 to 1"),
@@ -182,7 +185,7 @@ def _scenario(args: argparse.Namespace) -> Scenario:
 
 
 def _options(args: argparse.Namespace) -> FlightOptions:
-    radio: dict[str, Any] = {}
+    radio: dict[str, Any] = {} if args.scenario else dict(_DEMO_RADIO)
     for flag, (field, least, greatest, _) in _RADIO_NUMBERS.items():
         if (value := getattr(args, field)) is not None:
             check_number(flag, value, least, greatest)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from pymavlink import mavutil
 
+from companion.formats.link_memory import read_rate_tables
 from companion.formats.mission_files import write_mission
 from companion.model.mission import flyable_mission
 from companion.model.route import Route, Waypoint
@@ -58,6 +59,12 @@ def test_a_lossy_slow_radio_through_mosquitto_loses_nothing(fly_command, scenari
     path = scenario_file(("a", 80, 120, 6), ("b", 100, 150, 5), ("c", 220, 250, 4))
     done = fly_command(path, "--loss", 0.2, "--rate-share", 0.5, "--delay", 0.05, "--mosquitto", "--json")
     assert (done.returncode, done.json["nodes_complete"]) == (0, 3)
+
+
+def test_what_one_flight_learnt_is_carried_into_the_next(demo, fly_command, scenario_file, tmp_path):
+    done = fly_command(scenario_file(("new", 80, 120, 6)), "--remember", demo[1], "--out", tmp_path / "next")
+    assert done.returncode == 0, done.stderr
+    assert {"well", "new"} <= read_rate_tables(tmp_path / "next").keys()
 
 
 def test_a_missed_node_is_named_with_exit_3(fly_command, scenario_file):
