@@ -17,7 +17,7 @@ from companion.schedule import plan
 from companion.schedule.core.profile import SpeedProfile
 
 MAX_SORTIES = 100
-_HALVINGS = 9
+_HALVINGS = 7
 _MAX_SKIPS = 300
 _MIN_GAIN = 0.02  # of a battery: a sortie that does less of the job than this is pointless
 _UNSHARED = 0.1  # of a battery: a slot shorter than this is left whole for the next sortie
@@ -125,7 +125,7 @@ class _Cutter:
             return min(to_s, max(until_s for start_s, until_s in wanted_s if start_s < to_s))
 
         def quick_j(to_s: float) -> float:
-            return budget(self._part(from_s, last_wanted_s(to_s))).high_j
+            return budget(self._part(from_s, last_wanted_s(to_s), quick=True)).high_j
 
         min_j = quick_j(min_s)
         while min_j <= self._usable_j:
@@ -158,7 +158,8 @@ class _Cutter:
                 return slot.start_s
         return to_s
 
-    def _part(self, from_s: float, to_s: float) -> Scenario:
+    def _part(self, from_s: float, to_s: float, quick: bool = False) -> Scenario:
+        """The job between two times, as a flight. `quick` leaves out passes on the ways out and home."""
         scenario = self._scenario
         slots = self._whole.slots
         from_m, to_m = _flown_m(self._whole, from_s, to_s)
@@ -173,7 +174,7 @@ class _Cutter:
         unfinished = {slot.node for slot in slots if slot.end_s > to_s}
         nodes = []
         for node in (node for node in scenario.nodes if node.id in shares_s):
-            if node.id in scenario.reports:  # the ways out and home may pass it too
+            if node.id in scenario.reports and not quick:
                 stretches = own.stretches(scenario.reports[node.id].reach)
             else:
                 stretches = _shifted(node.stretches, from_m, to_m, entry_m - from_m)

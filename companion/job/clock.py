@@ -31,7 +31,12 @@ class JobClock:
         self.cut_short = True
         return False
 
-    def advancing(self, stage: str, stage_end: float) -> Callable[[float], bool]:
-        """For a search that tells each further share of its work. It takes the bar to `stage_end`."""
-        span = max(stage_end - self._done, 0.0)
-        return lambda share: self.tick(stage, min(self._done + share * span, stage_end), stage_end)
+    def advancing(self, stage: str, stage_end: float, share: float = 1.0) -> Callable[[float], bool]:
+        """For a search that tells each further part of its work.
+
+        It gets `share` of what is left until `stage_end`, of the bar and of the time alike.
+        """
+        span = share * max(stage_end - self._done, 0.0)
+        spent = min((time.monotonic() - self._started_s) / self._budget_s, stage_end)
+        own_end = spent + share * (stage_end - spent)
+        return lambda part: self.tick(stage, min(self._done + part * span, stage_end), own_end)

@@ -26,7 +26,6 @@ def plan_flights(
 ) -> tuple[Budget, list[PlannedFlight], Split | None]:
     """The budget of the job in one flight, the flights to fly, and the split if it needs one."""
     route = scenario.route or _due_north(scenario.length_m)
-    advance = clock.advancing("speeds", SEARCH_END)
     total = budget(scenario, schedule)
 
     def flight(part: Scenario, own_route: Route, own_plan: Plan, quick: Budget) -> PlannedFlight:
@@ -37,7 +36,9 @@ def plan_flights(
         if not options.speed_items or scenario.route is None:
             return PlannedFlight(None, part, own_route, own_plan, quick, plain)
         share = min(len(part.nodes) / max(len(scenario.nodes), 1), 1.0)
-        unaided = unaided_mission(part, own_route, own_plan, plain, lambda done: advance(share * done), share)
+        unaided = unaided_mission(
+            part, own_route, own_plan, plain, clock.advancing("speeds", SEARCH_END, share), share
+        )
         covering = quick.covering(priced(unaided.prediction, part.aircraft))
         return PlannedFlight(None, part, own_route, own_plan, covering, unaided.items, unaided)
 

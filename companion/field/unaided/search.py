@@ -28,7 +28,7 @@ from companion.schedule import plan
 
 _SLOWEST_MPS = 0.5  # anything slower is flown as a hold
 _TRIALS_PER_TURN = 400
-_MAX_WORK = 1_000_000  # trials times the steps and turns that each one goes through
+_MAX_WORK = 600_000  # trials times the steps and turns that each one goes through
 _MAX_MENDS = 60  # each halves what is missing
 _SLOWING = 0.92  # by each mend on a curve
 _MISS_PRICE = 3.0  # of a second short or late, in seconds of hovering
