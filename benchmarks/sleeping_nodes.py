@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.flights import fly_once
-from benchmarks.scenarios import seeded_line
+from companion.formats.scenario import read_scenario
 from companion.model.node import Node
 from sitl.flight.options import FlightOptions
 from sitl.sleepers import Sleep
 
 JOIN_S = 3.0
-BOARDS = seeded_line(1)
+BOARDS = read_scenario(Path(__file__).parent / "cases/flight-1.json")
 PIS = replace(
     BOARDS, nodes=[Node(f"pi-{at_m}", ((at_m - 50, at_m + 50),), 20) for at_m in (150, 700, 1250, 1800)]
 )
