@@ -104,6 +104,10 @@ def test_a_fixed_wing_serves_what_it_can_and_reports_the_rest():
     assert min(speed for at_m, speed in bench.speeds if at_m > 1) > WING.min_speed_mps - 1.2
 
 
+def test_a_fixed_wing_does_not_give_up_its_first_node_on_a_guess():
+    assert Bench(line(900, (400, 600, 15), aircraft=WING, beacon_lead_m=300)).fly().unfinished == []
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_ranges_shorter_than_expected_are_served(seed):
     draw = random.Random(seed).uniform

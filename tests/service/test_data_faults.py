@@ -41,7 +41,6 @@ def start_broker(flight):
 
 
 def test_the_aircraft_waits_out_a_restart_of_mosquitto(paused):
-    """R15 and R16."""
     flight = paused()
     kill_broker(flight)
     assert max(flight.fly(5)) < 0.4
@@ -86,7 +85,6 @@ def test_lost_doubled_and_reordered_chunks_are_stored_once(prepare):
 
 
 def test_a_jumping_wall_clock_changes_nothing(slowed):
-    """R11."""
     flight = slowed(patch=JUMPING_CLOCK)
     flight.kill()
     flight.start()  # in mid-air, before any GPS time has been streamed
@@ -99,7 +97,6 @@ def test_a_jumping_wall_clock_changes_nothing(slowed):
 
 
 def test_a_dead_current_sensor_is_reported_and_costs_no_node(slowed):
-    """R13."""
     flight = slowed(patch=NO_SENSOR, config={"power": {"source": "ina226"}})
     flight.finish()
     flight.real_time = True

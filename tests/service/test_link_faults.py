@@ -1,4 +1,4 @@
-"""Faults between the service and the autopilot. R-numbers are the field failures of docs/faults.md."""
+"""Faults between the service and the autopilot."""
 
 from itertools import pairwise
 
@@ -14,7 +14,6 @@ LATER = Node("later", ((150.0, 190.0),), 12.0)
 
 
 def test_a_pulled_serial_link_is_taken_up_again(held):
-    """R8 and R9."""
     flight = held()
     flight.wire.pull()
     flight.real_time = True
@@ -73,7 +72,6 @@ def test_a_mission_replaced_while_paused_does_not_cost_the_node(paused, copter):
 
 
 def test_other_heartbeats_change_nothing_and_the_service_is_no_ground_station(slowed):
-    """R5 and R6."""
     flight = slowed()
     quad, ardupilot, invalid = mavlink.MAV_TYPE_QUADROTOR, 3, mavlink.MAV_AUTOPILOT_INVALID
     strangers = [
@@ -99,7 +97,7 @@ def test_other_heartbeats_change_nothing_and_the_service_is_no_ground_station(sl
 
 @pytest.mark.ardupilot
 def test_the_ground_station_failsafe_still_fires(slowed, arducopter):
-    """R6. The operator sends heartbeats only while it reads its link."""
+    """The operator sends heartbeats only while it reads its link."""
     flight = slowed(ardupilot=arducopter)
     flight.operate("set_parameter", "FS_GCS_ENABLE", 1)
     failed_s = flight.until_mode("RTL")
@@ -108,7 +106,6 @@ def test_the_ground_station_failsafe_still_fires(slowed, arducopter):
 
 
 def test_message_rates_that_a_ground_station_keeps_resetting_are_asked_for_again(slowed):
-    """R7."""
     flight, codec = slowed(), Codec(255, 190)
     slow = command_message(
         mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, 5e5
@@ -130,7 +127,6 @@ def test_message_rates_that_a_ground_station_keeps_resetting_are_asked_for_again
 
 
 def test_a_stalled_service_acts_on_the_present_not_on_its_backlog(slowed):
-    """R10."""
     flight = slowed()
     with flight.stalled():
         flight.operate("change_speed", 10)  # all through its backlog, it would want to brake
@@ -147,7 +143,7 @@ def test_a_stalled_service_acts_on_the_present_not_on_its_backlog(slowed):
 
 @pytest.mark.parametrize("always", [False, True], ids=["once", "always"])
 def test_a_node_is_served_although_accepted_speeds_are_ignored(prepare, always):
-    """R2 and R3. ArduCopter accepts 0.05 m/s and ignores it."""
+    """ArduCopter accepts 0.05 m/s and ignores it."""
     flight = prepare(Node("deaf", ((90.0, 140.0),), 20.0))
     spoiled = []
 
@@ -164,7 +160,6 @@ def test_a_node_is_served_although_accepted_speeds_are_ignored(prepare, always):
 
 
 def test_a_node_is_served_by_an_autopilot_that_is_slow_to_change_speed(prepare):
-    """R1."""
     flight = prepare(LATER, parameters={"WPNAV_ACCEL": 100})
     flight.take_off()
     flight.finish()

@@ -91,7 +91,6 @@ def test_replay_refuses_what_is_no_record(companion, tmp_path, content, words):
 
 
 def test_a_tlog_reads_with_pymavlink_even_after_a_kill(flown):
-    """R17."""
     for folder in flown.records:
         messages = read_tlog(folder)
         kinds = {message.get_type() for message in messages}

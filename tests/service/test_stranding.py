@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import pytest
 
+from companion.model.geo import nearby_offset_m
 from companion.model.node import Node
 from hw.mission import Command, MissionItem
+from sitl.interface import DEFAULT_HOME
 from sitl.mavlink import mavlink
+from tests.control.bench import WING
 from tests.service.flight import OWN_MPS, RETURN, waypoint
 from tests.sitl.trials import older_copter
 
@@ -17,6 +20,7 @@ LANDING_SEQUENCE = [
     replace(waypoint(-900), command=Command.LAND),
 ]
 ITEMS = [waypoint(1500), RETURN, *LANDING_SEQUENCE]
+NO_PAUSE = {"control": {"allow_pause": False}}
 AUTO_RTL_ACTION = 6
 
 
@@ -25,7 +29,7 @@ def stuck(request, slowed, paused):
     def fly(**options):
         if request.param == "paused":
             return paused(items=ITEMS, **options)
-        flight = slowed(node=CRAWLING, items=ITEMS, **options)
+        flight = slowed(node=CRAWLING, items=ITEMS, config=NO_PAUSE, **options)
         flight.until_speed(0.1, 1.2)
         return flight
 
@@ -84,3 +88,29 @@ def test_on_copter_4_3_the_pilots_pause_holds_after_they_lifted_ours(paused):
     assert max(flight.fly(60)) < 0.3
     flight.operate("resume")
     flight.until_speed(5)
+
+
+@pytest.mark.ardupilot
+def test_a_quadplane_is_steered_on_its_wing_and_left_alone_on_its_rotors(prepare, arduplane):
+    far = replace(waypoint(2600), altitude_m=60)
+    items = [far, replace(waypoint(2900), command=Command.VTOL_LAND)]
+    aircraft = replace(WING, min_speed_mps=13.0, max_speed_mps=30.0)
+    node = Node("wide", ((1100.0, 1900.0),), 36.0)  # 32 s at its cruise speed
+    flight = prepare(node, items=items, aircraft=aircraft, ardupilot=arduplane, quadplane=True)
+    flight.world.mission[1] = replace(flight.world.mission[1], command=Command.VTOL_TAKEOFF)
+    flight.take_off()
+    flight.until(lambda: flight.now.mission_seq == 2, 200)
+    assert flight.wire.commands == []
+    flight.until(lambda: flight.now.mission_seq == 3, 300)
+    landing_s = flight.now.time_s
+    flight.fly(40)
+    assert flight.served() == {"wide"}
+    assist_mps = flight.operate("get_parameter", "Q_ASSIST_SPEED")
+    cruising = [
+        truth
+        for truth in flight.track
+        if 1000 < nearby_offset_m(*DEFAULT_HOME[:2], truth.lat, truth.lon)[1] < 2000
+    ]
+    assert assist_mps < min(truth.airspeed_mps for truth in cruising) < 22.5
+    assert flight.wire.commands[-1].value == -2
+    assert flight.wire.since(landing_s + 1) == []

@@ -8,7 +8,7 @@ from companion.model.mission import speed_item
 from companion.model.node import Node
 from tests.control.bench import WING
 from tests.service.flight import CRUISE_MPS, OWN_MPS, RETURN, waypoint
-from tests.service.test_stranding import CRAWLING, ITEMS, land_by_command
+from tests.service.test_stranding import CRAWLING, ITEMS, NO_PAUSE, land_by_command
 from tests.service.wire import SPEED
 
 pytestmark = pytest.mark.ardupilot
@@ -56,13 +56,13 @@ def test_the_operators_speed_on_another_port_is_a_limit_and_is_what_it_restores(
 
 def test_it_restores_the_missions_own_speed(slowed, arducopter):
     items = [waypoint(10), speed_item(5), waypoint(1500)]
-    flight = slowed(node=CRAWLING, items=items, ardupilot=arducopter, watchdog=True)
+    flight = slowed(node=CRAWLING, config=NO_PAUSE, items=items, ardupilot=arducopter, watchdog=True)
     flight.kill()
     flight.until_own_speed(5)
 
 
 def test_it_acts_in_auto_rtl(slowed, arducopter):
-    flight = slowed(node=CRAWLING, items=ITEMS, ardupilot=arducopter, watchdog=True)
+    flight = slowed(node=CRAWLING, config=NO_PAUSE, items=ITEMS, ardupilot=arducopter, watchdog=True)
     with flight.stalled():
         land_by_command(flight)
         flight.until_own_speed()

@@ -30,6 +30,7 @@ class Demand(Node):
     """
 
     cautious_s: float = 0.0  # the radio time that the MPC and the brake make sure of
+    hopeful_s: float = 0.0  # and the least that it may well need
     margin_s: float = (
         0.0  # wanted in the window after it is done; negative where the link outlasts the window
     )
@@ -137,6 +138,7 @@ def claimed_demand(
         deadline_s,
         report.priority,
         cautious_s=transfer_s,
+        hopeful_s=transfer_s,
         ready_s=node.ready_s or 0.0,
     )
 

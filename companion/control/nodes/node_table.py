@@ -132,7 +132,12 @@ class NodeTable:
                 likely_s, cautious_s = demand.radio_times_s(node, window, settings.node_limit_s - node.held_s)
                 margin_s = demand.margin_s(node, window, self._gap_margin_s, cruise_mps)
                 asked = replace(
-                    asked, transfer_s=likely_s, cautious_s=cautious_s, margin_s=margin_s, tail_m=window.tail_m
+                    asked,
+                    transfer_s=likely_s,
+                    cautious_s=cautious_s,
+                    hopeful_s=likely_s * node.link.caution,
+                    margin_s=margin_s,
+                    tail_m=window.tail_m,
                 )
             found.append(asked)
         return sorted(found, key=lambda asked: asked.stretches[0])[:_MAX_DEMANDS]

@@ -130,13 +130,18 @@ def without_the_unreachable(
     leg: LegAhead,
     min_mps: float,
 ) -> ServiceOrder:
-    """For an aircraft that cannot stop: keep, by priority, what it can serve at its least speed."""
+    """For an aircraft that cannot stop: keep, by priority, what it can serve at its least speed.
+
+    A node is given up only on a hopeful view, in which its link counts on both sides of its window.
+    """
     by_name = {demand.id: demand for demand in demands}
     likely = [
         replace(
             visit,
-            transfer_s=min(visit.transfer_s, by_name[visit.node].transfer_s),
-            compute_s=min(visit.compute_s, by_name[visit.node].compute_s),
+            start_m=visit.start_m - visit.tail_m,
+            end_m=visit.end_m + visit.tail_m,
+            transfer_s=min(visit.transfer_s, by_name[visit.node].hopeful_s),
+            compute_s=by_name[visit.node].compute_s,
         )
         for visit in visits
     ]
