@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.seeded_missions import CASES, seeded_links, seeded_mission
-from companion.control.messages import Note, SetPause
+from companion.control.messages import Note
 from companion.formats.link_memory import LINKS_NAME
 from companion.formats.record import Record
 from companion.formats.scenario import read_scenario
@@ -36,16 +36,8 @@ def fly_into(path: Path, options: FlightOptions, keep: Path) -> tuple[FlightResu
 
 
 def most_pauses(flight: Path) -> int:
-    """A pause is charged to the next node to finish."""
-    charged = Counter()
-    pauses = 0
-    for entry in Record(flight):
-        if entry.message == SetPause(True):
-            pauses += 1
-        elif isinstance(entry.message, Note) and entry.message.kind == "finished":
-            charged[entry.message.details["node"]] = pauses
-            pauses = 0
-    return max([pauses, *charged.values()])
+    notes = [entry.message for entry in Record(flight) if isinstance(entry.message, Note)]
+    return max(Counter(note.details["node"] for note in notes if note.kind == "pause").values(), default=0)
 
 
 def row(name: str, flights: list[tuple[FlightResult, int]]) -> str:

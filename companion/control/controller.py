@@ -19,6 +19,7 @@ from companion.control.messages import (
     Receiver,
     RestoreSpeed,
     Say,
+    SetPause,
     Silence,
     Stop,
     Waking,
@@ -246,7 +247,10 @@ class Controller:
             wanted = planner.steer(time_s, supervisor.may_pause(time_s))
         if tripped := self._trip(supervisor.count_pauses(wanted, time_s)):
             actions += [*tripped, *supervisor.assess(situation, time_s)]
-        return [*actions, *self._send(wanted)]
+        commands = self._send(wanted)
+        if SetPause(True) in commands and planner.guidance:
+            actions.append(Note("pause", {"node": planner.guidance.pausing_for}))
+        return [*actions, *commands]
 
     def _send(self, wanted: list[Command]) -> list[Command]:
         vehicle = self.telemetry.vehicle

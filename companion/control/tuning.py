@@ -114,7 +114,7 @@ MAX_MARGIN_S = 2.0
 FULL_MISS_S = 0.5  # an overrun this long counts as a whole miss
 
 # --- Brake ---
-RESUME_SPARE_S = 0.4  # more than it takes to pause, so that the two do not alternate
+RESUME_SPARE_S = 0.6  # more than it takes to pause, so that the two do not alternate
 STOP_AT_SHARE = 0.45  # near the middle of a range, both braking and leaving are spent receiving
 HOLDING_MPS = 2.0  # the setpoint also limits how fast the aircraft returns to where it should stand
 FIRMER_SHARES = (1.0, 0.8, 0.65)  # of the present speed: up to about 1.5 × the autopilot's acceleration

@@ -61,7 +61,7 @@ def test_a_vanished_node_is_given_up_and_the_next_is_served(paused):
     flight = paused(NEXT)
     flight.stage.nodes[0].vanished = True
     acknowledged = flight.acknowledged_bytes()
-    flight.until_speed(2, limit_s=25)
+    flight.until_speed(2, limit_s=35)  # fade_s, and the start
     flight.finish("next")
     assert flight.stored_bytes() >= acknowledged + flight.world.reports[1].bytes_waiting
     assert "it sent nothing when granted the channel" in flight.log

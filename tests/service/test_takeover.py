@@ -73,7 +73,7 @@ def test_the_operator_may_lift_our_pause(paused, copter):
 
 
 def test_an_operators_speed_seen_through_a_router_is_a_limit_even_after_a_kill(slowed):
-    flight = slowed()
+    flight = slowed(Node("next", ((160.0, 200.0),), 20.0))
     order = Codec(255, 190).encode(command_message(SPEED, 1, 5.0, -1))
     flight.wire.tell_autopilot(order)
     flight.wire.tell_service(order)

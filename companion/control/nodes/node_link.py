@@ -17,6 +17,9 @@ from companion.model.rate_table import RateTable
 
 _TABLE_DIGITS = 1
 _MIN_RADIUS_M = 0.01
+# The rate is linear between the bins' middles, but holds up to the claim, where a disc ends in a step.
+_KNOTS = np.insert(MIDDLES, CLAIMED_BIN + 1, 1.0)
+_KNOT_BINS = np.insert(np.arange(len(MIDDLES)), CLAIMED_BIN + 1, CLAIMED_BIN)
 
 
 class NodeLink:
@@ -73,10 +76,10 @@ class NodeLink:
         return True
 
     def shares_at(self, distances_m: Floats) -> Floats:
-        return np.asarray(np.interp(distances_m / self.radius_m, MIDDLES, self.shares, right=0.0))
+        return np.asarray(np.interp(distances_m / self.radius_m, _KNOTS, self.shares[_KNOT_BINS], right=0.0))
 
     def share_at(self, distance_m: float) -> float:
-        return float(np.interp(distance_m / self.radius_m, MIDDLES, self.shares, right=0.0))
+        return float(self.shares_at(np.asarray(distance_m)))
 
     def distance_with(self, share: float) -> float:
         """The farthest that the link carries this much. A cliff is at the claim, or somewhere in its bin."""

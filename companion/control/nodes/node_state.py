@@ -12,6 +12,7 @@ from companion.model.geo import nearby_offset_m
 from companion.model.node import NodeReport
 from hw.autopilot.state import Fix
 
+_MAX_POSTPONED_S = 45.0  # two of a node's usual sleeps
 _MOVED_M = 25.0  # further than a GPS errs: what was known of the old place no longer holds
 
 
@@ -40,6 +41,7 @@ class NodeState:
         self.height_guessed = False
         self._window_radius_m = report.site.radius_m
         self._sent_from_m = math.inf
+        self._latest_ready_s = math.inf
         self._counted_bytes = 0
         self._passes: Passes | None = None
 
@@ -86,9 +88,10 @@ class NodeState:
         return gained
 
     def await_start(self, ready_s: float) -> None:
-        """A later answer can only bring the start nearer, or a node could put it off for ever."""
+        """A node answers again if it missed its order to wake, but cannot put its start off for ever."""
         if not self.stored_bytes:
-            self.ready_s = min(ready_s, self.ready_s or math.inf)
+            self._latest_ready_s = min(self._latest_ready_s, ready_s + _MAX_POSTPONED_S)
+            self.ready_s = min(ready_s, self._latest_ready_s)
 
     def set_dropped(self, reason: str, may_recover: bool) -> None:
         self.dropped = reason

@@ -73,6 +73,10 @@ class Guidance:
             kind = LegKind.of(progress.course.route.leg_at(progress.position_m + tuning.CURVE_NOTICE_M))
         return envelope(self._settings, self._strategy, self.vehicle, kind, progress.limit_mps, wind_mps)
 
+    @property
+    def pausing_for(self) -> str | None:
+        return self._speed.pausing_for
+
     def continues_to(self, progress: Progress) -> bool:
         """Whether the autopilot flies that leg by the same rules."""
         return dynamics_of(self.vehicle, LegKind.of(progress.leg)) == self.target.dynamics

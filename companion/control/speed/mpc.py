@@ -77,7 +77,7 @@ class SpeedMpc:
             for index, (before, after) in enumerate(pairwise(visits), 1)
             if after.start_m > before.end_m - tuning.NEAR_GAP_M
         ]
-        slow_too_soon = target.setpoint_mps < envelope.cruise_mps / 2
+        slow_too_soon = max(target.setpoint_mps, target.measured_mps) < tuning.BLENDING_MPS
         if slow_too_soon and min(visit.start_m for visit in visits) > tuning.NEAR_GAP_M:
             gaps.insert(0, 0)
         if not gaps:

@@ -33,6 +33,7 @@ class Visit:
     deadline_s: float = math.inf
     ready_s: float = 0.0  # a node that is still starting cannot send before this
     tail_m: float = 0.0  # a pause that stops this far beyond the end is still of use
+    last_chance: bool = True  # no later stretch can make up for it
 
     @property
     def trusted_end_m(self) -> float:

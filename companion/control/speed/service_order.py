@@ -55,7 +55,7 @@ class ServiceOrder:
                 continue
             place = (name, start_m - position_m, end_m - position_m)
             if later_s:
-                visits.append(Visit(*place, demand.transfer_s - later_s))
+                visits.append(Visit(*place, demand.transfer_s - later_s, last_chance=False))
                 continue
             # The last chance: take the cautious time, and keep the margin.
             deadline_s = math.inf

@@ -1,6 +1,7 @@
 """The speed controller: from the visits ahead to at most one setpoint, pause or resume."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -41,6 +42,8 @@ class SpeedController:
     def __init__(self, strategy: Strategy, target: TargetEstimator) -> None:
         self._strategy = strategy
         self._target = target
+        self.pausing_for: str | None = None  # the node that the latest pause was for
+        self._pauses: Counter[str] = Counter()
         self._mpc = SpeedMpc()
         self._stages: list[Stage] = []
         self._since_search_s = math.inf
@@ -78,6 +81,8 @@ class SpeedController:
             self._search(problem, thorough=True)
             short = self._short_visit(problem)
         if short and not target.paused:
+            self.pausing_for = short.node
+            self._pauses[short.node] += 1
             return self._set_pause(True, pause_setpoint_mps(target, short), problem)
         if target.paused and not short:
             return self._set_pause(False, target.setpoint_mps, problem)
@@ -165,7 +170,11 @@ class SpeedController:
         _, spares_s = workload.timing_s(Rollout(target, problem.leg, holds_s, speeds_mps))
         if target.unheeded_mps:
             spares_s = np.minimum(spares_s, workload.steady_spares_s(target.unheeded_mps))
-        return pause_for(target, visits, spares_s[0].tolist())
+        # Leaving early is a bet on the rollout. After one lost bet, a pause lasts until its node is done.
+        lost_bet = [target.paused and self._pauses[visit.node] > 1 and visit.start_m <= 0 for visit in visits]
+        spares_s = np.where(lost_bet, -math.inf, spares_s[0])
+        spares_s = np.where([visit.last_chance for visit in visits], spares_s, math.inf)
+        return pause_for(target, visits, spares_s.tolist())
 
     def _due(self, problem: Problem) -> list[Command]:
         target = self._target

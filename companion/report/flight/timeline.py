@@ -16,6 +16,8 @@ _NOTES = {
     "left": ("routine", "is out of range"),
     "computing": ("routine", "has sent its data, and waits for its job"),
     "finished": ("routine", "is served"),
+    "pause": ("routine", "needs a pause"),
+    "bound": ("warning", "Handed back: {bound}"),
     "recovered": ("key", "sends again"),
     "silent": ("warning", "has the channel, but sends nothing"),
     "slow": ("warning", "sends at {rate_share} of the rate that it claims"),
