@@ -22,8 +22,7 @@ from companion.model.aircraft import Aircraft
 from companion.model.geo import nearby_offset_m
 from companion.model.mission import flown_route, numbered, speed_item
 from companion.model.scenario import Scenario
-from companion.power.fit import fit_legs
-from companion.power.fitted import fitted_aircraft
+from companion.power.fitted import fit_survey, fitted_aircraft
 from companion.power.survey import survey_logs
 from hw.mission import Command, Frame, MissionItem
 
@@ -69,7 +68,7 @@ def triangle(lat: np.ndarray, lon: np.ndarray, height_m: float, speed_mps: float
 
 def fitted(flights: Sequence[Flight]) -> Aircraft:
     survey = survey_logs([flight.log for flight in flights])
-    return fitted_aircraft(fit_legs(survey.legs), survey, payload_kg=flights[0].payload_kg)[0]
+    return fitted_aircraft(fit_survey(survey), survey, payload_kg=flights[0].payload_kg)[0]
 
 
 def tried(name: str, aircraft: Aircraft, flights: Sequence[Flight]) -> tuple[float, float, float]:

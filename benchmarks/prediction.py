@@ -119,6 +119,10 @@ def wing_mission(kind: str, items: Sequence[MissionItem], height_m: float) -> li
     )
 
 
+def at_speed(mission: Sequence[MissionItem], speed_mps: float) -> list[MissionItem]:
+    return numbered([*mission[:2], speed_item(speed_mps), *mission[2:]])
+
+
 def fitted(kind: str, folder: Path) -> Path:
     log = folder / f"measure-{kind}.csv"
     out = folder / f"{kind}.json"
@@ -224,7 +228,9 @@ def main() -> int:
             )
         if args.only in (None, "alone"):
             copter = fitted("copter", folder)
-            missions = {each.stem: read_mission(each.with_suffix(".waypoints")) for each in cases}
+            missions = {
+                each.stem: at_speed(read_mission(each.with_suffix(".waypoints")), 14.0) for each in cases
+            }
             met &= judged(
                 "Alone",
                 [alone_row(name, "copter", items, copter, folder) for name, items in missions.items()],

@@ -4,16 +4,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from companion.field.prediction import Prediction, Style, predict
 from companion.model.aircraft import Aircraft
 from companion.model.loading import power_error
 from companion.model.plan import Plan
+from companion.model.route import Route
 from companion.model.scenario import Scenario
 from companion.model.vertical import Cost, climb_j_per_m
 from hw.mission import Command
 
-# Nine predicted times in ten are within this share of the flown one (benchmarks/prediction.py).
-TIME_ERROR = 0.05
+# About nine predicted times in ten are within this share of the flown one (benchmarks/prediction.py).
+TIME_ERROR = 0.06
 _SLOWER = 1.1  # a schedule this much dearer than the predicted flight is another kind of flight
 _UNMEASURED_CLIMB_ERROR = 0.5  # of the work of all climbs, where no log has shown it
 
@@ -71,13 +74,22 @@ def budget(scenario: Scenario, schedule: Plan | None = None, style: Style = Styl
         line = Cost(schedule.duration_s, schedule.energy_j)
         return priced(Prediction(line, Cost(), Cost(), 0.0, ()), scenario.aircraft)
     prediction = predict(scenario, schedule, style)
-    # A schedule covers a plane's return-to-launch, which the prediction counts as its way home.
-    returns = scenario.route.waypoints[-1].command == Command.RETURN_TO_LAUNCH
-    homeward = prediction.way_home if returns else Cost()
-    if schedule and schedule.energy_j > _SLOWER * (prediction.route + homeward).energy_j:
+    if schedule:
         # A paper's algorithm, or loiters that the model does not know, can ask for a slower flight.
-        prediction = replace(prediction, route=Cost(schedule.duration_s, schedule.energy_j) - homeward)
+        asked = _before_the_return(schedule, scenario.route)
+        if asked.energy_j > _SLOWER * prediction.route.energy_j:
+            prediction = replace(prediction, route=Cost(schedule.duration_s, schedule.energy_j))
     return priced(prediction, scenario.aircraft)
+
+
+def _before_the_return(schedule: Plan, route: Route) -> Cost:
+    """A return-to-launch is flown at the autopilot's own speed, whatever is scheduled for it."""
+    last = route.legs[-1]
+    if last.end.command != Command.RETURN_TO_LAUNCH or not schedule.duration_s:
+        return Cost(schedule.duration_s, schedule.energy_j)
+    times_s, positions_m, _ = np.array(schedule.profile).T
+    duration_s = float(np.interp(last.start_m + 1e-6, positions_m, times_s))
+    return Cost(duration_s, schedule.energy_j * duration_s / schedule.duration_s)
 
 
 def priced(prediction: Prediction, aircraft: Aircraft) -> Budget:

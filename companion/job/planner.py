@@ -17,13 +17,16 @@ from companion.model.mission import dialect_of, flown_route
 from companion.model.plan import Plan, Unserved
 from companion.model.plausible import unit_warnings
 from companion.model.scenario import FieldScenario, Scenario
+from companion.model.vertical import hover_w
 from companion.schedule import check_aircraft, plan
+from hw.mission import Command
 
 # Shares of the time budget, and of the progress bar.
 _TOUR_END = 0.85
 _TOUR_END_BEFORE_SPEEDS = 0.55
 _EXPECTED_SHARE = 0.1
 _SCHEDULE_END = 0.2
+_VTOL_ITEMS = {Command.VTOL_TAKEOFF, Command.VTOL_LAND}
 _OUT_OF_TIME = "the search ran out of time, so another run may differ; raise --time-budget"
 
 
@@ -127,6 +130,12 @@ def _answer(
         notes.append(
             f"the aircraft has no max_accel_mps2, so the battery's answer takes "
             f"{aircraft.accel_mps2:g} m/s², as ArduCopter does"
+        )
+    commands = {item.command for item in scenario.mission or ()}
+    if aircraft.fixed_wing and aircraft.hover_w is None and commands & _VTOL_ITEMS:
+        notes.append(
+            f"the aircraft has no hover_w, so {hover_w(aircraft, scenario.wind):.0f} W on the rotors is a "
+            "guess from its size; give it, or fit a log with a vertical take-off"
         )
     notes += sortie_notes(scenario, parts) if parts else ()
     notes += (note for flight in flights for note in flight_notes(flight))

@@ -58,7 +58,8 @@ class Leg:
     def rough_distance_m(self, lat: float, lon: float) -> float:
         """From the nearest point of the leg, over flat ground: for ranking legs, not for measuring."""
         east_m, north_m = nearby_offset_m(self.start.lat, self.start.lon, lat, lon)
-        east, north = math.sin(math.radians(self.course_deg)), math.cos(math.radians(self.course_deg))
+        east = math.sin(math.radians(self.course_deg))
+        north = math.cos(math.radians(self.course_deg))
         along_m = min(max(east_m * east + north_m * north, 0.0), self.length_m)
         return math.hypot(east_m - along_m * east, north_m - along_m * north)
 
@@ -78,7 +79,8 @@ class Leg:
         spare_m2 = middle_m**2 - (along_m**2 + across_m**2 + above_m**2 - site.radius_m**2) / square
         if spare_m2 < 0:
             return None
-        low_m, high_m = middle_m - math.sqrt(spare_m2), middle_m + math.sqrt(spare_m2)
+        low_m = middle_m - math.sqrt(spare_m2)
+        high_m = middle_m + math.sqrt(spare_m2)
         if high_m < 0 or low_m > self.length_m:
             return None
         return self.start_m + max(low_m, 0.0), self.start_m + min(high_m, self.length_m)

@@ -12,12 +12,16 @@ from hw.sensors.bus import Bus, Clock
 
 
 class Point(NamedTuple):
+    """One steady current, by the ammeter and by the sensor."""
+
     true_a: float
     sensed_a: float  # before any calibration
     noise_a: float
 
 
 class Calibration(NamedTuple):
+    """What corrects the sensor's readings."""
+
     zero_a: float
     gain: float
 
@@ -39,7 +43,8 @@ def measure(section: SensorSection, bus: Bus, clock: Clock, true_a: float, durat
         currents_a.append(reading.current_a)
         clock.sleep(0.005)
     half = len(currents_a) // 2
-    early_a, late_a = statistics.fmean(currents_a[:half]), statistics.fmean(currents_a[half:])
+    early_a = statistics.fmean(currents_a[:half])
+    late_a = statistics.fmean(currents_a[half:])
     if abs(late_a - early_a) > 0.1 + 0.02 * abs(early_a):
         raise InputError(
             f"the current moved from {early_a:.2f} to {late_a:.2f} A; hold it steady and start again"
@@ -51,7 +56,8 @@ def calibrate(idle: Point, loaded: Point | None, present_gain: float) -> Calibra
     """Without a loaded point only the zero is set."""
     gain = present_gain
     if loaded is not None:
-        step_a, sensed_a = loaded.true_a - idle.true_a, loaded.sensed_a - idle.sensed_a
+        step_a = loaded.true_a - idle.true_a
+        sensed_a = loaded.sensed_a - idle.sensed_a
         if step_a < 1:
             raise InputError(
                 f"the load adds only {step_a:.2f} A, too little to set the gain; draw 1 A or more"
@@ -75,7 +81,8 @@ def with_calibration(config: str, calibration: Calibration) -> str:
                 body, found = re.subn(rf"(?m)^([ \t]*{key}[ \t]*=[ \t]*)[^\s#]+", rf"\g<1>{value}", body)
                 body = body if found else f"{key} = {value}\n{body}"
             parts[index] = f"{header}\n{body}"
-    edited, expected = "".join(parts), tomllib.loads(config)
+    edited = "".join(parts)
+    expected = tomllib.loads(config)
     expected["power"] |= calibration._asdict()
     try:
         if tomllib.loads(edited) == expected:

@@ -19,7 +19,8 @@ _STOP_S = 2.0  # a full stop keeps the autopilot from blending two legs
 _TURN_S = 23.0  # for ArduPlane to come round and line up
 _SWING_S = 6.0  # of that, beyond the leg's own length
 _JERK_MPS3 = 1.0  # ArduCopter's default
-_VERTICAL_MPS, _GROUND_S = 1.5, 30.0
+_VERTICAL_MPS = 1.5  # ArduCopter's default descent, taken for the climb too
+_GROUND_S = 30.0
 _POWER_MARGIN = 1.1  # for wind, and the speed ramps
 _MAX_RUNS = 150  # three items each, well within an autopilot's store
 
@@ -72,6 +73,8 @@ class Run(NamedTuple):
 
 
 class Battery(NamedTuple):
+    """What one sortie may spend, and a curve to price its runs by."""
+
     power: PowerCurve
     usable_j: float
 
@@ -103,7 +106,8 @@ def plan_sorties(design: Design, battery: Battery, wanted: Mapping[float, int]) 
 def _shuffled(design: Design, wanted: Mapping[float, int]) -> list[Run]:
     """Round by round, so that no speed goes with a low battery or with one hour's weather."""
     shuffler = random.Random(design.seed)
-    runs, moving = [], 0
+    runs = []
+    moving = 0
     for repeat in range(max(wanted.values(), default=0)):
         speeds_mps = [speed_mps for speed_mps, count in wanted.items() if count > repeat]
         shuffler.shuffle(speeds_mps)

@@ -19,6 +19,8 @@ _SMOOTHING_S = 5.0
 
 
 class SensorHealth:
+    """Notices a sensor that is stuck, or that disagrees with the autopilot."""
+
     def __init__(self, stuck_after_s: float) -> None:
         self._stuck_after_s = stuck_after_s
         self._raw = math.nan
@@ -31,7 +33,8 @@ class SensorHealth:
         self._last_s = time_s
         # A quiet sensor may truly repeat itself on the ground, but not with motors running.
         if reading.raw != self._raw or fix is None or fix.height_m < 2:
-            self._raw, self._changed_s = reading.raw, time_s
+            self._raw = reading.raw
+            self._changed_s = time_s
         if reading.flag:
             return reading.flag
         if time_s - self._changed_s > self._stuck_after_s:

@@ -28,6 +28,8 @@ _BACKLOG = 20_000  # rows held while the disk hangs; older ones are dropped
 
 
 class Sample(NamedTuple):
+    """One reading of the current."""
+
     time_s: float  # the autopilot's boot clock
     current_a: float | None
     flag: Flag | None
@@ -41,7 +43,8 @@ class LogFile:
         self.samples: deque[Sample] = deque(maxlen=_BACKLOG)
         self.fixes: deque[Fix] = deque(maxlen=_BACKLOG)
         self.fault: str | None = None
-        self._path, self._sampled = path, sampled
+        self._path = path
+        self._sampled = sampled
         self._unwritten = f"{TITLE} version={VERSION} {description}\n{_HEADER}\n".encode()
         self._handle: int | None = None
         self._fix: Fix | None = None
@@ -67,7 +70,8 @@ class LogFile:
 
     def _rows(self) -> Iterator[str]:
         newest_s = self.fixes[-1].time_s if self.fixes else self._newest_s
-        silent, self._newest_s = newest_s == self._newest_s, newest_s
+        silent = newest_s == self._newest_s
+        self._newest_s = newest_s
         if self.samples:
             self._sampled_at_s = time.monotonic()
         # A sample waits for the report that follows it, unless reports have stopped.

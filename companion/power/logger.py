@@ -80,7 +80,8 @@ class PowerLogger:
 
     @property
     def power_w(self) -> float | None:
-        sample, fix = self._sample, self._fix
+        sample = self._sample
+        fix = self._fix
         if sample is None or sample.current_a is None or sample.flag not in (None, Flag.MISMATCH):
             return None
         return (
@@ -116,7 +117,8 @@ class PowerLogger:
         sensor = self._section.build(self._bus, self._clock)
         health = SensorHealth(stuck_after_s=2 if self._section.source in ("ads1115", "ina226") else 20)
         period_s = 1 / self._section.rate_hz
-        due_s, fix = -math.inf, None
+        due_s = -math.inf
+        fix = None
         while not self._closed:
             self._clock.sleep(max(0, due_s - self._clock.now_s()))
             now_s = self._clock.now_s()

@@ -17,6 +17,8 @@ _Rail = Annotated[float, Meta(ge=2, le=6)]
 
 
 class SensorSection(Section, frozen=True):
+    """The config's `[power]` table."""
+
     source: Source = "autopilot"
     i2c_bus: Annotated[int, Meta(ge=0, le=255)] = 1
     address: Annotated[int, Meta(ge=0x08, le=0x77)] | None = None

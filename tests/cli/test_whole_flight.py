@@ -211,3 +211,7 @@ def test_people_get_one_headline_and_what_it_rests_on(examples, capsys):
     assert lines[1].startswith("Energy    56.")
     assert "min from lift-off to landing (likely" in lines[1]
     assert ("fits with a reserve" in lines[3], "example power curve" in lines[4]) == (True, True)
+
+
+def test_a_quadplane_without_a_hover_power_is_told_that_it_is_guessed(planned, examples):
+    assert "no hover_w" in " ".join(planned("vtol.waypoints", aircraft=examples / "wing.json")["notes"])

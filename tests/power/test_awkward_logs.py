@@ -167,3 +167,34 @@ def test_a_logs_parameters_reach_the_aircraft_file(tmp_path, command):
         file.write("FMT, 6, 31, PARM, QNf, TimeUS,Name,Value\nPARM, 0, WPNAV_SPEED_UP, 400\n")
     command("fit", log, "--out", tmp_path / "a.json")
     assert read_aircraft(tmp_path / "a.json").autopilot.climb_mps == 4
+
+
+def test_another_makers_rates_are_learnt_from_whole_flights(tmp_path, command):
+    """Up at 4 m/s, two legs, and down at 3 m/s to 15 m and then at 1 m/s."""
+    for number, top_m in enumerate((40, 60, 80)):
+        speed = 6 + 3 * number
+        spans = [
+            (5, 0, 0, 0),
+            (2.4, 0, 0, 1),
+            (top_m / 4, 0, 4, 1),
+            (2, 0, 0, 1),
+            (30, speed, 0, 1),
+            (2, 0, 0, 1),
+        ]
+        spans += [
+            (30, -speed, 0, 1),
+            (1, 0, 0, 1),
+            ((top_m - 15) / 3, 0, -3, 1),
+            (15, 0, -1, 1),
+            (3, 0, 0, 1),
+        ]
+        rows = [row[1:] for row in [*spans, (5, 0, 0, 0)] for _ in range(round(10 * row[0]))]
+        north, climb, running = np.array(rows, float).T
+        power = running * flights.PAPER.watts(np.abs(north))
+        columns = {"time_s": np.arange(len(rows)) / 10, "power_w": power, "north_mps": north}
+        columns |= {"east_mps": 0 * north, "climb_mps": climb}
+        flights.write_csv(tmp_path / f"{number}.csv", columns, tuple(columns))
+    rates = command("fit", tmp_path)[1]["aircraft"]["autopilot"]
+    learnt = [rates[key] for key in ("climb_mps", "descent_mps", "landing_mps", "landing_height_m")]
+    assert learnt == pytest.approx([4, 3, 1, 15], rel=0.12)
+    assert rates["jerk_mps3"] > 4  # its speed changes at once

@@ -77,6 +77,7 @@ def _store(path: Path, result: Calibration) -> None:
         text = with_calibration(read_text(path, 2**20), result)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    path, before = path.resolve(), path.stat()
+    path = path.resolve()
+    before = path.stat()
     write_whole(path, text, before.st_mode & 0o777)
     os.chown(path, before.st_uid, before.st_gid)  # the service must still be able to read it

@@ -35,7 +35,8 @@ _DEFAULT_MINUTES = 12.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"-[\d.]")  # or a southern --home passes for an option
-    add, usual = parser.add_argument, Design()
+    add = parser.add_argument
+    usual = Design()
     add("logs", nargs="*", type=Path, metavar="LOG", help="logs so far; only what they lack is planned")
     add("--home", metavar="LAT,LON", help="the take-off point; needed to write missions")
     add("--out", type=Path, default=Path("campaign"), metavar="DIR", help="default: campaign")
@@ -60,12 +61,14 @@ def run(args: argparse.Namespace) -> int:
     if not args.home and not args.logs:
         raise InputError("give the take-off point, as in --home 47.3977,8.5456")
     design = _design(args)
-    flown, warnings = dict.fromkeys(design.speeds_mps, 0), []
+    flown = dict.fromkeys(design.speeds_mps, 0)
+    warnings = []
     if args.logs:
         survey = read_logs(args.logs, args, design.fixed_wing)
         if survey.fixed_wing and not design.fixed_wing:
             raise InputError("these logs are from a fixed wing; add --fixed-wing and --speeds")
-        flown, warnings = runs_flown(design, survey.legs), [*survey.skipped.values(), *survey.warnings]
+        flown = runs_flown(design, survey.legs)
+        warnings = [*survey.skipped.values(), *survey.warnings]
         warnings += _never_reached(design, survey.legs)
     needed = {speed_mps: max(0, design.repeats - count) for speed_mps, count in flown.items()}
     sorties = []

@@ -4,6 +4,7 @@ This stands in for the service's speed controller, which is too slow to run for 
 """
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,7 +16,9 @@ from companion.field.prediction.trace import Trace
 from companion.model.aircraft import Aircraft
 from companion.model.node import Node, Stretch
 from companion.model.power import Floats, PolynomialPower
+from companion.model.route import Route
 from companion.schedule import replan
+from hw.mission import Command
 
 _CRAWL_MPS = 0.3  # the service's least speed; it pauses for what that cannot give
 _EDGE_M = 1.5  # the service's default margin at each end of a range
@@ -33,12 +36,16 @@ class Habits:
     margin_s: float  # radio time that it allows for each node beyond its data
     plateau_share: float  # of a range, that it flies at its lowest speed
     ramp_share: float  # of the autopilot's mean acceleration, that its ramps reach
-    caution_s: float = 0.0  # the least that it loses at a node that a pass at its set speed would miss
+    # Seconds that it loses beyond its dips: at any node, and more where it has to change speed on a spline,
+    # or with a waypoint in range, since ArduCopter then heeds it late.
+    node_s: float = 0.0
+    spline_s: float = 0.0
+    waypoint_s: float = 0.0
     always_stops: bool = False  # it hovers at every node until the data is in
 
 
-# A copter's are tuned on ArduCopter 4.6.2, on twelve other missions than benchmarks/prediction.py flies.
-COPTER_HABITS = Habits(margin_s=2.25, plateau_share=0.4, ramp_share=0.75, caution_s=2.5)
+# A copter's are tuned on ArduCopter 4.6.2, by the flights of benchmarks/prediction.py.
+COPTER_HABITS = Habits(1.5, plateau_share=0.0, ramp_share=1.2, node_s=1.5, spline_s=1.7, waypoint_s=1.7)
 PLANE_HABITS = Habits(margin_s=1.0, plateau_share=1.0, ramp_share=1.0)
 NO_MARGIN = Habits(margin_s=0.0, plateau_share=1.0, ramp_share=100.0)  # only the time that is missing
 STOP_AND_HOVER = Habits(margin_s=0.0, plateau_share=0.0, ramp_share=1.0, always_stops=True)
@@ -50,6 +57,7 @@ class Turn(NamedTuple):
     start_m: float
     end_m: float
     needed_s: float
+    share: float = 1.0  # of its node's radio time
 
 
 def turns_on(trace: Trace, nodes: Sequence[Node], steerable_m: float, margin_s: float) -> list[Turn]:
@@ -74,6 +82,7 @@ def turns_on(trace: Trace, nodes: Sequence[Node], steerable_m: float, margin_s: 
         return []
     times_s, clock_s, _ = np.array(slots.profile).T
     compute_s = {node.id: node.compute_s for node in demands}
+    total_s = {node.id: node.transfer_s + node.compute_s for node in demands}
     last_slots = {slot.node: slot for slot in slots.slots}
     turns: list[Turn] = []
     for slot in slots.slots:
@@ -82,7 +91,7 @@ def turns_on(trace: Trace, nodes: Sequence[Node], steerable_m: float, margin_s: 
         needed_s = slot.end_s - slot.start_s + (compute_s[slot.node] if slot is last_slots[slot.node] else 0)
         # Time before the previous turn can begin is of no use to this one.
         start_m = min(max(stretch[0], turns[-1].start_m if turns else -math.inf), stretch[1])
-        turns.append(Turn(start_m, stretch[1], needed_s))
+        turns.append(Turn(start_m, stretch[1], needed_s, needed_s / total_s[slot.node]))
     return turns
 
 
@@ -100,7 +109,6 @@ def slowed(
     turns: Sequence[Turn],
     limits: Limits,
     habits: Habits,
-    set_mps: float,
     max_slowing_mps: float,
 ) -> Trace:
     """With a dip in speed for each turn that would be short of time.
@@ -110,19 +118,30 @@ def slowed(
     """
     cells = _Cells(trace.refined(), limits, habits, max_slowing_mps)
     before = Turn(0.0, 0.0, 0.0)  # with the radio time that is owed from its start on
-    needless_s = 0.0
     for turn in turns:
         if habits.always_stops:
             turn = turn._replace(end_m=cells.stopping_place_m(turn))
-        lost_s = cells.make_time(
-            turn, before._replace(end_m=turn.end_m, needed_s=before.needed_s + turn.needed_s)
-        )
-        # The service does not count on a corner or a climb to slow it, so it slows down where it need not.
-        if turn.needed_s * set_mps > turn.end_m - turn.start_m:
-            needless_s += max(habits.caution_s - lost_s, 0.0)
+        cells.make_time(turn, before._replace(end_m=turn.end_m, needed_s=before.needed_s + turn.needed_s))
         owed_s = max(before.needed_s - cells.time_s(before.start_m, turn.start_m), 0.0)
         before = turn._replace(needed_s=owed_s + turn.needed_s)
-    return Trace.joined([cells.trace.retimed(cells.duration_s), Trace.still(needless_s)])
+    return cells.trace.retimed(cells.duration_s)
+
+
+def lost_s(turns: Sequence[Turn], route: Route, habits: Habits, set_mps: float) -> float:
+    """What the service loses beyond its dips. A turn counts by how much of its pass at `set_mps` it needs."""
+    waypoints_m = [leg.end_m for leg in route.legs if not leg.end.passing and leg.end_m > 0]
+    total_s = 0.0
+    for turn in turns:
+        command = route.leg_at((turn.start_m + turn.end_m) / 2).end.command
+        has_waypoint = bisect(waypoints_m, turn.start_m) < bisect(waypoints_m, turn.end_m)
+        own_s = habits.node_s
+        if command == Command.SPLINE_WAYPOINT:
+            own_s += habits.spline_s
+        if has_waypoint and command != Command.LOITER_TURNS:
+            own_s += habits.waypoint_s
+        data_s = turn.needed_s - turn.share * habits.margin_s
+        total_s += own_s * min(turn.share, data_s * set_mps / max(turn.end_m - turn.start_m, 1.0))
+    return total_s
 
 
 class _Cells:
@@ -149,8 +168,8 @@ class _Cells:
         entry = min(int(np.searchsorted(self._middles_m, turn.start_m)), len(self._middles_m) - 1)
         return min(turn.start_m + self._speeds_mps[entry] ** 2 / (2 * self._limits.accel_mps2), turn.end_m)
 
-    def make_time(self, turn: Turn, queue: Turn) -> float:
-        """Returns the time lost. `queue` is the same turn with what is still owed to those before it."""
+    def make_time(self, turn: Turn, queue: Turn) -> None:
+        """`queue` is the same turn with what is still owed to those before it."""
         queue = queue if queue.start_m < turn.start_m or queue.needed_s > turn.needed_s else turn
         # Only the cells that a dip can reach change; the queue's time before them is fixed.
         part = self._part(turn.start_m - self._ramp_m, turn.end_m + self._ramp_m)
@@ -173,7 +192,7 @@ class _Cells:
             return np.maximum(self.duration_s[part], self.trace.advance_m[part] / speeds_mps)
 
         if short_s(self.duration_s[part]) <= 0 and not self._habits.always_stops:
-            return 0.0
+            return
         low_mps = _CRAWL_MPS
         high_mps = self._cruise_mps
         for _ in range(0 if self._habits.always_stops else _HALVINGS):
@@ -184,9 +203,7 @@ class _Cells:
                 low_mps = middle_mps
         duration_s = dipped(low_mps)
         duration_s[np.argmin(np.abs(self._middles_m[part] - middle_m))] += max(short_s(duration_s), 0.0)
-        lost_s = float(duration_s.sum() - self.duration_s[part].sum())
         self.duration_s[part] = duration_s
-        return lost_s
 
     def _part(self, from_m: float, to_m: float) -> slice:
         first = min(int(np.searchsorted(self._edges_m[1:], from_m)), len(self._middles_m) - 1)

@@ -37,6 +37,7 @@ from hw.mission import Command
 
 PLANE_LIMITS = Limits(accel_mps2=0.7, jerk_mps3=10.0)  # TECS changing its airspeed, as measured
 _FLARE = Cost(duration_s=5.0)  # what a plane loses by slowing for its landing, with the motor idle
+_SPLINE_BRAKING_M = 61.0  # what the service's default notice of a node leaves for braking
 _AT_HOME_M = 1.0
 _SPEEDS = np.linspace(0.0, 1.0, 721)[1:]
 _COURSE_STEP_DEG = 2
@@ -166,6 +167,7 @@ def _set_speeds_mps(
     """For each leg: a copter's ground speed, or a plane's airspeed."""
     aircraft = scenario.aircraft
     own_mps = own_speed_mps(aircraft)
+    follows_terrain = any(leg.end.above_terrain for leg in legs)
     cruise_mps: dict[int, float] = {}
     hurried_mps = _hurried_mps(scenario, legs, schedule)
     speeds_mps = []
@@ -181,9 +183,22 @@ def _set_speeds_mps(
             )
             if course_deg not in cruise_mps:
                 cruise_mps[course_deg] = _best_range_mps(aircraft, scenario.wind, course_deg)
-            speed_mps = min(max(cruise_mps[course_deg], hurry_mps), limit_mps or math.inf)
+            speed_mps = min(
+                max(cruise_mps[course_deg], hurry_mps),
+                limit_mps or math.inf,
+                _service_cap_mps(leg, aircraft, follows_terrain),
+            )
         speeds_mps.append(max(speed_mps, aircraft.min_speed_mps, 0.1))
     return speeds_mps
+
+
+def _service_cap_mps(leg: Leg, aircraft: Aircraft, follows_terrain: bool) -> float:
+    """It keeps to the autopilot's own speed over terrain, and on a spline to one that it can stop from."""
+    if follows_terrain:
+        return own_speed_mps(aircraft)
+    if leg.end.command == Command.SPLINE_WAYPOINT and not aircraft.fixed_wing:
+        return math.sqrt(aircraft.accel_mps2 * _SPLINE_BRAKING_M)  # v² = 2·(a/2)·d
+    return math.inf
 
 
 def _best_range_mps(aircraft: Aircraft, wind: Wind, course_deg: float) -> float:
@@ -235,11 +250,10 @@ def _with_nodes(
         habits = serving.NO_MARGIN
         steerable_m = math.inf
     turns = serving.turns_on(trace, nodes, steerable_m, habits.margin_s)
-    return (
-        serving.slowed(trace, turns, limits, habits, aircraft.best_range_speed_mps, max_slowing_mps)
-        if turns
-        else trace
-    )
+    if not turns or scenario.route is None:
+        return trace
+    lost_s = serving.lost_s(turns, scenario.route, habits, aircraft.best_range_speed_mps)
+    return Trace.joined([serving.slowed(trace, turns, limits, habits, max_slowing_mps), Trace.still(lost_s)])
 
 
 def _true_airspeed_ratio(scenario: Scenario) -> float:
