@@ -76,7 +76,7 @@ class Hop:
             f"link add {cable} type veth peer name sky netns {self._relay.pid}",
             f"address add {net}.6/30 dev {cable}",
             f"link set {cable} gso_max_segs 1 up",  # so that packets are lost and shaped one by one
-            f"route add {net}.0/30 via {net}.5 congctl cubic",  # as on Raspberry Pi OS
+            f"route add {net}.0/30 via {net}.5 src {AIRCRAFT_ADDRESS} congctl cubic",  # as on Raspberry Pi OS
         ]
         on_relay = [
             f"link add ground type veth peer name radio netns {self.node.pid}",
