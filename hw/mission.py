@@ -5,6 +5,8 @@ from enum import IntEnum
 
 
 class Command(IntEnum):
+    """The MAV_CMD values of the mission items that we understand."""
+
     WAYPOINT = 16
     LOITER_UNLIMITED = 17
     LOITER_TURNS = 18
@@ -33,6 +35,8 @@ WAYPOINTS = (Command.WAYPOINT, Command.SPLINE_WAYPOINT)
 
 
 class Frame(IntEnum):
+    """MAV_FRAME: what an item's altitude counts from."""
+
     ABOVE_SEA = 0
     ABOVE_HOME = 3
     ABOVE_TERRAIN = 10

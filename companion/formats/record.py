@@ -55,6 +55,8 @@ _TAGS = {kind: tag for kinds in _KINDS.values() for tag, kind in kinds.items()}
 
 @dataclass(frozen=True)
 class Entry:
+    """One line of a record: an event that went into the controller, or an action that came out."""
+
     time_s: float  # the autopilot's boot clock
     message: Event | Action
     is_input: bool

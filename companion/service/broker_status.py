@@ -13,7 +13,8 @@ def for_broker(status_json: bytes) -> bytes:
     if len(status_json) <= MAX_STATUS_BYTES:
         return status_json
     status = msgspec.json.decode(status_json)
-    nodes, points = status["nodes"], (status["route"] or {}).get("points", [])
+    nodes = status["nodes"]
+    points = (status["route"] or {}).get("points", [])
     nodes.sort(key=lambda node: [node["standing"] != standing for standing in _FIRST])
     del status.get("unheard", [])[_MOST_UNHEARD:]
     status_json = msgspec.json.encode(status)

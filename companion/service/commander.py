@@ -11,10 +11,14 @@ from hw.autopilot.link import AutopilotLink
 
 
 class Commander:
+    """A newer command of a kind replaces the one under way. Each attempt is checked against the state."""
+
     def __init__(
         self, link: AutopilotLink, on_answer: Callable[[Answer], None], memory: MemoryFile | None = None
     ) -> None:
-        self._link, self._on_answer, self._memory = link, on_answer, memory
+        self._link = link
+        self._on_answer = on_answer
+        self._memory = memory
         self._live: dict[bool, asyncio.Task[None]] = {}  # the one pause and the one speed under way
 
     def send(self, command: Command, controller: Controller) -> None:

@@ -24,13 +24,17 @@ from hw.mqtt import BrokerSettings
 
 CONFIG_VERSION = 2
 INSTALLED_CONFIG = Path("/etc/uav-companion/companion.toml")
-STORE_NAME, LOCK_NAME = "data.sqlite", "lock"  # in the state folder
+# In the state folder.
+STORE_NAME = "data.sqlite"
+LOCK_NAME = "lock"
 _Port = Annotated[int, Meta(ge=1, le=65535)]
 _Path = Annotated[str, Meta(pattern=r"\A[^\x00]*\Z")]
 _MAX_SECRET_BYTES = 4096
 
 
 class AutopilotSection(Section, frozen=True):
+    """The `[autopilot]` table."""
+
     url: str
     baud: int = 921600
     system_id: int | None = None
@@ -39,6 +43,8 @@ class AutopilotSection(Section, frozen=True):
 
 
 class BrokerSection(Section, frozen=True):
+    """The `[broker]` table."""
+
     host: str = "127.0.0.1"
     port: _Port = 1883
     username: str | None = None
@@ -50,6 +56,8 @@ class BrokerSection(Section, frozen=True):
 
 
 class NodesSection(Section, frozen=True):
+    """The `[nodes]` table."""
+
     keys_file: _Path | None = None
     allow_without_keys: bool = False
     preload: _Path | None = None
@@ -59,6 +67,8 @@ class NodesSection(Section, frozen=True):
 
 
 class ControlSection(Section, frozen=True):
+    """The `[control]` table."""
+
     advisory: bool = ControlSettings.advisory
     policy: Policy = ControlSettings.policy
     tracking: Tracking = ControlSettings.tracking
@@ -77,22 +87,30 @@ class ControlSection(Section, frozen=True):
 
 
 class JobsSection(Section, frozen=True):
+    """The `[jobs]` table."""
+
     handler: str | None = None
     limit_s: Annotated[float, Meta(gt=0, le=86_400)] = 10.0
 
 
 class StatusSection(Section, frozen=True):
+    """The `[status]` table."""
+
     page: bool = True
     host: str = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65535)] = 8780  # 0: any free port
 
 
 class StorageSection(Section, frozen=True):
+    """The `[storage]` table."""
+
     flights_mb: Positive = 2000.0
     data_mb: Positive = 4000.0
 
 
 class ConfigFile(Section, frozen=True):
+    """companion.toml as it is written. docs/config.md explains each key."""
+
     autopilot: AutopilotSection
     aircraft: _Path
     state_dir: _Path
@@ -144,14 +162,16 @@ class Config:
     @property
     def input_paths(self) -> list[Path]:
         """The config, and each file that it names."""
-        file, broker = self.file, self.file.broker
+        file = self.file
+        broker = self.file.broker
         names = [file.aircraft, file.nodes.keys_file, file.nodes.preload, file.autopilot.signing_key_file]
         names += [broker.password_file, broker.ca_file, broker.cert_file, broker.key_file]
         names += [file.control_radio.key_file] if file.control_radio else []
         return [self.path, *(self.resolve(name) for name in names if name)]
 
     def link_settings(self) -> LinkSettings:
-        section, key = self.file.autopilot, None
+        section = self.file.autopilot
+        key = None
         if section.signing_key_file:
             secret = self._secret(section.signing_key_file)
             # Ground stations make the key from a passphrase in this way.

@@ -38,12 +38,16 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Request:
+    """What the doctor asks of a running service."""
+
     timeout_s: Annotated[float, Meta(gt=0, le=MAX_TIMEOUT_S)]
     parameters: Annotated[list[Annotated[str, Meta(pattern=r"\A[A-Z0-9_]{1,16}\Z")]], Meta(max_length=60)]
 
 
 @dataclass(frozen=True)
 class ServiceView:
+    """What only a running service can say of itself."""
+
     pid: int
     faults: list[str]
     changed_files: list[str]  # since it read them
@@ -51,6 +55,8 @@ class ServiceView:
 
 @dataclass(frozen=True)
 class Survey:
+    """All that was found out about the autopilot and the sensor."""
+
     link: LinkView = field(default_factory=LinkView)
     parameters: dict[str, float] = field(default_factory=dict)  # those that the autopilot has
     sensor_a: float | None = None  # the mean, calibrated
@@ -107,11 +113,15 @@ class SurveyServer:
     def __init__(
         self, config: Config, link: AutopilotLink, power: PowerLogger, faults: Callable[[], Sequence[str]]
     ) -> None:
-        self._config, self._link, self._power, self._faults = config, link, power, faults
+        self._config = config
+        self._link = link
+        self._power = power
+        self._faults = faults
         self._digests = _digests(config)
 
     async def run(self) -> None:
-        loop, folder = asyncio.get_running_loop(), self._config.state_dir
+        loop = asyncio.get_running_loop()
+        folder = self._config.state_dir
         try:
             with socket.socket(socket.AF_UNIX) as listener:
                 (folder / SOCKET_NAME).unlink(missing_ok=True)  # we hold the folder's lock
@@ -145,7 +155,8 @@ class SurveyServer:
 
 async def ask_service(state_dir: Path, request: Request) -> Survey:
     """Raises OSError if no service answers."""
-    loop, answer = asyncio.get_running_loop(), b""
+    loop = asyncio.get_running_loop()
+    answer = b""
     with socket.socket(socket.AF_UNIX) as client:
         client.setblocking(False)
         async with asyncio.timeout(request.timeout_s + _SPARE_S):

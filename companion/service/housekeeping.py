@@ -28,7 +28,8 @@ def tidy(config: Config) -> None:
 
 def flights_over_cap(flights_dir: Path, cap_bytes: float) -> list[Path]:
     """The oldest records that do not fit. The newest always stays."""
-    over, total_bytes = [], 0
+    over = []
+    total_bytes = 0
     for age, folder in enumerate(reversed(flight_folders(flights_dir))):
         total_bytes += sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
         if age and total_bytes > cap_bytes:

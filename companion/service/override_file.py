@@ -81,7 +81,8 @@ class MemoryFile:
         except OSError as error:
             self.fault = f"{self._path}: {error.strerror}"
             return
-        self._written, self.fault = memory, None
+        self._written = memory
+        self.fault = None
         if self._sync is None or self._sync.running() or self._sync.done():
             self._sync = self._syncer.submit(self._flush)
 

@@ -35,6 +35,8 @@ def flight_number(folder: Path) -> int:
 
 
 class Recorder:
+    """Writes one flight's files from a thread, so that a slow card never delays a command."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.fault: str | None = None

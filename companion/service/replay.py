@@ -14,6 +14,8 @@ Timed = tuple[float, Command]
 
 @dataclass(frozen=True)
 class Replay:
+    """The commands of a flight, as recorded and as decided again."""
+
     recorded: list[Timed]
     replayed: list[Timed]
     damaged_lines: int

@@ -203,7 +203,9 @@ class Service:
                 self._publish_status()
 
     def _publish_status(self) -> None:
-        collector, recorder, controller = self.collector, self.flights.recorder, self.flights.controller
+        collector = self.collector
+        recorder = self.flights.recorder
+        controller = self.flights.controller
         found = (collector.store_error, recorder and recorder.fault, self._memory.fault, self._power.fault)
         radio_fault = self._radio.fault if self._radio else None
         faults = [fault for fault in (*found, self._page.fault, radio_fault) if fault]
@@ -212,7 +214,8 @@ class Service:
         for fault in lasting:
             if fault not in self._told:
                 self._warn(fault)
-        self._faults, self._told = faults, lasting
+        self._faults = faults
+        self._told = lasting
         links: dict[str, Any] = {
             "broker": {"up": collector.connected, "reason": collector.broker_error or ""},
             "faults": faults,

@@ -70,7 +70,9 @@ def _shown(nodes: list[NodeOutcome], fix: Fix | None) -> list[NodeOutcome]:
     if len(nodes) <= MAX_NODES or fix is None:
         return nodes[:MAX_NODES]
     missed = {node.id for node in [node for node in nodes if node.standing == "missed"][-MAX_NODES // 4 :]}
-    lat, lon, squeeze = fix.lat, fix.lon, math.cos(math.radians(fix.lat))
+    lat = fix.lat
+    lon = fix.lon
+    squeeze = math.cos(math.radians(fix.lat))
 
     def remoteness(node: NodeOutcome) -> float:
         if node.standing == "receiving" or node.id in missed:

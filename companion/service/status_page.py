@@ -26,8 +26,10 @@ class StatusPage:
         patience_s: float = 10.0,
         retry_s: float = 5.0,
     ) -> None:
-        self._settings, self._status_json = settings, status_json
-        self._patience_s, self._retry_s = patience_s, retry_s
+        self._settings = settings
+        self._status_json = status_json
+        self._patience_s = patience_s
+        self._retry_s = retry_s
         self._visits: dict[asyncio.Task[None], socket.socket] = {}  # oldest first
         self._page = live_page().encode() if settings.page else b""
         self._loopback = True
@@ -62,7 +64,9 @@ class StatusPage:
         host, port = listener.getsockname()[:2]
         bound = ipaddress.ip_address(host)
         shown = "127.0.0.1" if bound.is_unspecified else f"[{host}]" if bound.version == 6 else host
-        self._loopback, self.url, self.fault = bound.is_loopback, f"http://{shown}:{port}/", None
+        self._loopback = bound.is_loopback
+        self.url = f"http://{shown}:{port}/"
+        self.fault = None
         return listener
 
     async def _accept(self, listener: socket.socket) -> None:
@@ -77,7 +81,8 @@ class StatusPage:
             await asyncio.sleep(_ACCEPT_EVERY_S)
 
     async def _serve(self, client: socket.socket) -> None:
-        loop, request = asyncio.get_running_loop(), b""
+        loop = asyncio.get_running_loop()
+        request = b""
         with suppress(OSError):  # a timeout is one
             async with asyncio.timeout(self._patience_s):
                 while len(request) <= MAX_REQUEST_BYTES and not _is_whole(request):

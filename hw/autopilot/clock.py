@@ -8,6 +8,8 @@ _REORDER_S = 1.0  # a smaller step back is a late datagram, not a reboot
 
 
 class BootClock:
+    """The autopilot's time since its boot, and the date that its GPS gives."""
+
     def __init__(self) -> None:
         self.now_s: float | None = None
         self._utc_at_boot_s: float | None = None
@@ -21,7 +23,8 @@ class BootClock:
     def advance(self, boot_s: float) -> bool:
         """True if the autopilot has rebooted."""
         if self.now_s is not None and boot_s < self.now_s - _REORDER_S:
-            self.now_s, self._utc_at_boot_s = boot_s, None
+            self.now_s = boot_s
+            self._utc_at_boot_s = None
             return True
         self.now_s = max(boot_s, self.now_s or 0.0)
         return False
@@ -44,11 +47,13 @@ class Every:
         self._local_s = -math.inf
 
     def due(self) -> bool:
-        boot_s, local_s = self._clock.now_s or 0.0, time.monotonic()
+        boot_s = self._clock.now_s or 0.0
+        local_s = time.monotonic()
         if max(abs(boot_s - self._boot_s), local_s - self._local_s) < self._period_s:
             return False
         self.restart()
         return True
 
     def restart(self) -> None:
-        self._boot_s, self._local_s = self._clock.now_s or 0.0, time.monotonic()
+        self._boot_s = self._clock.now_s or 0.0
+        self._local_s = time.monotonic()

@@ -17,7 +17,8 @@ class CommandSlot:
 
     def __init__(self, catch_up: Callable[[], bool], counters: Counters) -> None:
         """`catch_up` reads what has arrived, and returns False if there is more than it can read at once."""
-        self._catch_up, self._counters = catch_up, counters
+        self._catch_up = catch_up
+        self._counters = counters
         self._live: asyncio.Future[Outcome] | None = None
         # An acknowledgement names only the kind, so it is matched to the oldest attempt still unanswered.
         # Otherwise the answer to a withdrawn command could pass for that of a newer one that was lost.

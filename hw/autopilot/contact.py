@@ -38,7 +38,9 @@ class Contact:
         counters: Counters,
         report: Callable[[AutopilotEvent], None],
     ) -> None:
-        self._system, self._timeout_s, self._counters = system, settings.timeout_s, counters
+        self._system = system
+        self._timeout_s = settings.timeout_s
+        self._counters = counters
         self._report = report
         self.identity = Identity(family, system, send, clock)
         wanted_hz = wanted_rates_hz(settings.position_hz, family is Family.PLANE)
@@ -115,7 +117,8 @@ class Contact:
 
     def take_fix(self) -> Fix | None:
         """The newest position not yet taken."""
-        fix, self._fix = self._fix, None
+        fix = self._fix
+        self._fix = None
         if fix is not None:
             self._position_s = time.monotonic()
         return fix

@@ -29,7 +29,9 @@ class Identity:
     def __init__(self, family: Family, system: int, send: Send, clock: BootClock) -> None:
         self.firmware: Firmware | None = None
         self.vehicle: Vehicle | None = None
-        self._family, self._system, self._send = family, system, send
+        self._family = family
+        self._system = system
+        self._send = send
         self._values: dict[str, float] = {}
         self._retry = Every(RETRY_S)
         self._reread = Every(_REREAD_S, clock)

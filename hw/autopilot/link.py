@@ -44,7 +44,9 @@ class AutopilotLink:
         on_frame: Callable[[bytes], None] | None = None,
     ) -> None:
         self.counters = Counters()
-        self._settings, self._on_event, self._on_frame = settings, on_event, on_frame
+        self._settings = settings
+        self._on_event = on_event
+        self._on_frame = on_frame
         self._station = Station(settings, self.counters, self._write, self._report, self._on_answer)
         self._texts = TextQueue(self._station.send, self._station.clock, self.counters)
         self._slots = {kind: CommandSlot(self._pump, self.counters) for kind in (_SPEED, _PAUSE)}
@@ -181,7 +183,8 @@ class AutopilotLink:
 
     def _pump(self) -> bool:
         """Reads what is waiting, then does what is due. False if more is waiting."""
-        transport, failure = self._transport, self._failure
+        transport = self._transport
+        failure = self._failure
         if transport is None or failure is None:
             return True
         try:

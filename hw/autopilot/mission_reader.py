@@ -21,11 +21,16 @@ _CHANGE_TEXTS = ("Flight plan received", "Auto mission changed")
 
 
 class MissionReader:
+    """Downloads the mission, and again at any sign that it has changed."""
+
     def __init__(
         self, system: int, send: Send, clock: BootClock, counters: Counters, report: Callable[[Mission], None]
     ) -> None:
         self.problem = ""
-        self._system, self._send, self._counters, self._report = system, send, counters, report
+        self._system = system
+        self._send = send
+        self._counters = counters
+        self._report = report
         self._items: tuple[MissionItem, ...] | None = None
         self._count: int | None = None  # of the pass under way
         self._pass: dict[int, MissionItem] = {}
@@ -55,7 +60,10 @@ class MissionReader:
 
     def changed(self) -> None:
         """There is a sign that the mission is no longer what was read."""
-        self._count, self._pass, self._asked, self._last_pass = None, {}, 0, None
+        self._count = None
+        self._pass = {}
+        self._asked = 0
+        self._last_pass = None
         if self._items is not None:
             self._items = None
             self._report(Mission(None))
@@ -93,7 +101,8 @@ class MissionReader:
         if message.count > MAX_ITEMS:
             self.problem = f"the mission has {message.count} items; upload one of at most {MAX_ITEMS}"
             return
-        self.problem, self._count = "", message.count
+        self.problem = ""
+        self._count = message.count
         self._continue_pass(message.count)
 
     def on_item(self, message: Message) -> None:
@@ -127,14 +136,18 @@ class MissionReader:
             self._asked += 1
         if len(self._pass) < count:
             return
-        items, last = tuple(self._pass[seq] for seq in range(count)), self._last_pass
-        self._count, self._pass, self._asked = None, {}, 0
+        items = tuple(self._pass[seq] for seq in range(count))
+        last = self._last_pass
+        self._count = None
+        self._pass = {}
+        self._asked = 0
         self._send(mavlink.MAVLink_mission_ack_message(self._system, AUTOPILOT_COMPONENT, 0))
         if last is None or len(last) != count or last[1:] != items[1:]:
             self._last_pass = items
             self._ask_count()
         else:
-            self._items, self._last_pass = items, None
+            self._items = items
+            self._last_pass = None
             self._counters.mission_downloads += 1
             self._report(Mission(items))
 
@@ -165,5 +178,6 @@ def _item(message: Message) -> MissionItem:
     floats = (message.param1, message.param2, message.param3, message.param4, message.z)
     first, second, third, fourth, altitude_m = (x if math.isfinite(x) else 0.0 for x in floats)  # NaN: unset
     params = (first, second, third, fourth)
-    lat, lon = message.x / 1e7, message.y / 1e7
+    lat = message.x / 1e7
+    lon = message.y / 1e7
     return MissionItem(message.seq, message.command, message.frame, params, lat, lon, altitude_m)

@@ -34,8 +34,11 @@ class RateKeeper:
     ) -> None:
         self.observed_hz: dict[str, float] = {}  # of the messages asked for, by name
         self.slow_hz: dict[str, float] = {}  # what was asked of those that fell short
-        self._wanted_hz, self._system, self._send = wanted_hz, system, send
-        self._clock, self._counters = clock, counters
+        self._wanted_hz = wanted_hz
+        self._system = system
+        self._send = send
+        self._clock = clock
+        self._counters = counters
         self._counts: Counter[int] = Counter()
         self._silence = Every(_SILENCE_S)
         self._last_boot_s = clock.now_s
@@ -58,7 +61,10 @@ class RateKeeper:
             self._silence.restart()
             self._measure(boot_s)
         elif self._silence.due():  # nothing that carries the boot clock is coming
-            self._asked, self._window_from_s, self.observed_hz, self.slow_hz = True, None, {}, {}
+            self._asked = True
+            self._window_from_s = None
+            self.observed_hz = {}
+            self.slow_hz = {}
             for message_id in self._wanted_hz:
                 self._ask(message_id)
 
@@ -69,7 +75,8 @@ class RateKeeper:
                 return
             self.slow_hz = {}
             for message_id, rate_hz in self._wanted_hz.items():
-                name, count = mavlink.mavlink_map[message_id].msgname, self._counts[message_id]
+                name = mavlink.mavlink_map[message_id].msgname
+                count = self._counts[message_id]
                 self.observed_hz[name] = count / span_s
                 if count + 1 < _ENOUGH * rate_hz * span_s:  # one may straddle the edge
                     self.slow_hz[name] = rate_hz

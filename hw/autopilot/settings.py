@@ -12,6 +12,8 @@ _FORMS = "a serial device such as /dev/serial0, tcp:HOST:PORT, udpin:HOST:PORT o
 
 
 class Endpoint(NamedTuple):
+    """A MAVLink address, taken apart."""
+
     scheme: str  # "serial", "tcp", "udpin" or "udpout"
     place: str  # a device path or a host
     port: int = 0

@@ -32,8 +32,11 @@ class Station:
         self.clock = BootClock()
         self.system = settings.system_id
         self.contact: Contact | None = None
-        self._settings, self._counters = settings, counters
-        self._write, self._on_event, self._on_answer = write, on_event, on_answer
+        self._settings = settings
+        self._counters = counters
+        self._write = write
+        self._on_event = on_event
+        self._on_answer = on_answer
         self._codec = Codec(settings.signing_key)
         self._settled = settings.system_id is not None  # on this vehicle, for good
         self._beat = Every(1.0, self.clock)
@@ -97,7 +100,8 @@ class Station:
     def work(self, speak_first: bool, caught_up: bool) -> None:
         """Call after each batch of frames, and several times a second without any."""
         if (self.system is not None or speak_first) and self._beat.due():
-            kind, state = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_STATE_ACTIVE
+            kind = mavlink.MAV_TYPE_ONBOARD_CONTROLLER
+            state = mavlink.MAV_STATE_ACTIVE
             self.send(mavlink.MAVLink_heartbeat_message(kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, state, 3))
         if not self.hears_vehicle:
             self._refusal = ""
@@ -111,10 +115,13 @@ class Station:
                 self._on_event(fix)
 
     def connected(self) -> None:
-        self._listening_since_s, self._is_open = time.monotonic(), True
+        self._listening_since_s = time.monotonic()
+        self._is_open = True
 
     def disconnected(self, reason: str) -> None:
-        self._heartbeat_s, self._refusal, self._is_open = -math.inf, "", False
+        self._heartbeat_s = -math.inf
+        self._refusal = ""
+        self._is_open = False
         self._end_contact(reason)
 
     def _on_heartbeat(self, frame: Frame) -> bool:
@@ -123,7 +130,9 @@ class Station:
             return False
         if frame.system != self.system and not self._adopt(frame.system):
             return False
-        self._heartbeat_s, self._hint, self._vehicle_signs = time.monotonic(), "", frame.signed
+        self._heartbeat_s = time.monotonic()
+        self._hint = ""
+        self._vehicle_signs = frame.signed
         if self._refusal:
             return True
         if self.contact is None:
@@ -148,7 +157,9 @@ class Station:
             self._counters.other_vehicle_heartbeats += 1
             self._hint = f"only system {system} is heard; if that is this aircraft, set it as the system id"
             return False
-        self.system, self.contact, self._refusal = system, None, ""
+        self.system = system
+        self.contact = None
+        self._refusal = ""
         self.clock.forget()
         return True
 
@@ -160,7 +171,8 @@ class Station:
             return
         message = self._codec.decode(frame)
         if frame.message_id in _CLOCKED and self.clock.advance(message.time_boot_ms / 1000):
-            self._refusal, handler = "", None
+            self._refusal = ""
+            handler = None
             self._end_contact("the autopilot has rebooted")
             self._on_event(Rebooted())
         if frame.message_id == mavlink.MAVLINK_MSG_ID_SYSTEM_TIME:

@@ -96,7 +96,8 @@ class Telemetry:
         self._fix_s = time_s
         if self.status.watchdog and time_s > self._watchdog_s + _WATCHDOG_LIFE_S:
             self.status = replace(self.status, watchdog=False)
-        lat, lon = message.lat / 1e7, message.lon / 1e7
+        lat = message.lat / 1e7
+        lon = message.lon / 1e7
         if (lat == 0 and lon == 0) or abs(lat) > 90 or abs(lon) > 180:
             return None
         velocity_mps = (message.vx / 100, message.vy / 100, -message.vz / 100)

@@ -13,6 +13,8 @@ _REFILL_S = 1.0
 
 
 class Severity(IntEnum):
+    """MAVLink's MAV_SEVERITY: the lower, the graver."""
+
     CRITICAL = 2
     ERROR = 3
     WARNING = 4
@@ -24,7 +26,8 @@ class TextQueue:
     """The gravest text goes first, and the least grave is dropped when too many wait."""
 
     def __init__(self, send: Send, clock: BootClock, counters: Counters) -> None:
-        self._send, self._counters = send, counters
+        self._send = send
+        self._counters = counters
         self._waiting: list[tuple[int, bytes]] = []
         self._refill = Every(_REFILL_S, clock)
         self._allowance = _BURST

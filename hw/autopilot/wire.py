@@ -25,6 +25,8 @@ _MAX_MESSAGE_ID = 65535  # none above is in use
 
 @dataclass
 class Counters:
+    """What the link has carried, and what has gone wrong on it."""
+
     frames_in: int = 0
     frames_out: int = 0
     frames_unsent: int = 0  # the connection was closed or full
@@ -40,6 +42,8 @@ class Counters:
 
 
 class Frame(NamedTuple):
+    """One MAVLink packet with its header read, and its payload not yet decoded."""
+
     raw: bytes
     system: int
     component: int
@@ -77,9 +81,13 @@ class Framer:
         """False if no frame starts here; None if that takes more bytes to tell."""
         head = data[at : at + (10 if data[at] == _V2 else 6)]
         if len(head) == 10:
-            flags, source, message_id = head[2], (head[5], head[6]), int.from_bytes(head[7:], "little")
+            flags = head[2]
+            source = (head[5], head[6])
+            message_id = int.from_bytes(head[7:], "little")
         elif len(head) == 6 and head[0] != _V2:
-            flags, source, message_id = 0, (head[3], head[4]), head[5]
+            flags = 0
+            source = (head[3], head[4])
+            message_id = head[5]
         else:
             return None
         kind = mavlink.mavlink_map.get(message_id)
@@ -91,7 +99,8 @@ class Framer:
             return None
         # The checksum ends with a byte that depends on the kind. For one newer than our dialect, any may do.
         last_bytes = range(256) if kind is None else (kind.crc_extra,)
-        checked, crc = data[at + 1 : crc_at], int.from_bytes(data[crc_at : crc_at + 2], "little")
+        checked = data[at + 1 : crc_at]
+        crc = int.from_bytes(data[crc_at : crc_at + 2], "little")
         if all(mavlink.x25crc(checked + bytes([last])).crc != crc for last in last_bytes):
             return False
         return Frame(data[at:end], *source, message_id, bool(flags))
@@ -128,7 +137,8 @@ class Codec:
         signature = hashlib.sha256(self._key + raw[:-6]).digest()[:6]
         if not (frame.signed and hmac.compare_digest(signature, raw[-6:])):
             return False
-        stream, stamp = (frame.system, frame.component, raw[-13]), int.from_bytes(raw[-12:-6], "little")
+        stream = (frame.system, frame.component, raw[-13])
+        stamp = int.from_bytes(raw[-12:-6], "little")
         if stamp <= self._stamps.get(stream, -1):
             return False
         self._stamps[stream] = stamp

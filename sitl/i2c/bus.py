@@ -12,6 +12,8 @@ _REMOTE_IO = getattr(errno, "EREMOTEIO", errno.EIO)  # what Linux gives for a mi
 
 
 class Device(Protocol):
+    """A modelled chip, as the bus sees it."""
+
     def write(self, data: bytes) -> None: ...
 
     def read(self, length: int) -> bytes: ...
@@ -53,7 +55,8 @@ class SimulatedBus:
     """The calls of `smbus2.SMBus`, as bytes on the wire. Remove a device to unplug it."""
 
     def __init__(self, clock: FlightClock, devices: dict[int, Device]) -> None:
-        self.clock, self.devices = clock, devices
+        self.clock = clock
+        self.devices = devices
 
     def write_i2c_block_data(self, address: int, register: int, data: Sequence[int], /) -> None:
         self._reach(address, 2 + len(data)).write(bytes([register, *data]))

@@ -58,7 +58,8 @@ class Ads1115Chip(_WordChip):
 
     def __init__(self, now_s: Now, pins: Pins, supply_v: float) -> None:
         super().__init__(now_s)
-        self._pins, self._supply_v = pins, supply_v
+        self._pins = pins
+        self._supply_v = supply_v
         self._registers = [0x0000, 0x0583, 0x8000, 0x7FFF]
         self._converting = 0
 
@@ -105,8 +106,10 @@ class Pcf8591Chip:
     """NXP PCF8591, single-ended. Each byte read starts a conversion and carries the one before."""
 
     def __init__(self, pins: Pins, reference_v: float) -> None:
-        self._pins, self._reference_v = pins, reference_v
-        self._control, self._held = 0, 0x80
+        self._pins = pins
+        self._reference_v = reference_v
+        self._control = 0
+        self._held = 0x80
 
     def write(self, data: bytes) -> None:
         self._control = data[0]
@@ -129,7 +132,8 @@ class Ina226Chip(_WordChip):
 
     def __init__(self, now_s: Now, shunt_v: Callable[[], float], bus_v: Callable[[], float]) -> None:
         super().__init__(now_s)
-        self._shunt_v, self._bus_v = shunt_v, bus_v
+        self._shunt_v = shunt_v
+        self._bus_v = bus_v
         self.reset()
 
     def reset(self) -> None:

@@ -39,7 +39,8 @@ class Rig:
         self.offset_a = 0.0
         self.gain = 1.0
         self.held_output_v: float | None = None  # a stuck sensor, or 0 for a broken wire
-        self._section, self._part = section, section.part
+        self._section = section
+        self._part = section.part
         self._random = random.Random(seed)
         self._battery: deque[tuple[float, float, float]] = deque()
         self.clock = FlightClock()
@@ -63,12 +64,14 @@ class Rig:
         return chip(self.clock.now_s, self._pin_v, section.adc_supply_v)
 
     def _battery_now(self) -> tuple[float, float]:
-        now_s, battery = self.clock.now_s(), self._battery
+        now_s = self.clock.now_s()
+        battery = self._battery
         while len(battery) > 1 and battery[1][0] <= now_s:
             battery.popleft()
         if len(battery) < 2:
             return battery[0][1:] if battery else (0.0, 0.0)
-        (from_s, from_a, voltage_v), (to_s, to_a, _) = battery[0], battery[1]
+        (from_s, from_a, voltage_v) = battery[0]
+        (to_s, to_a, _) = battery[1]
         return from_a + (to_a - from_a) * (now_s - from_s) / (to_s - from_s), voltage_v
 
     def _sensed_a(self) -> float:

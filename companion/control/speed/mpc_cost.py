@@ -14,7 +14,9 @@ from companion.control.speed.rollout import MIN_GROUND_MPS, LegAhead, Rollout, W
 from companion.control.vehicle_model.target_estimator import TargetEstimator
 from companion.model.power import Floats
 
-HOLD, SPEED = 0, 1  # the last axis of an array of candidates
+# The last axis of an array of candidates.
+HOLD = 0
+SPEED = 1
 _SLOPE_STEP_MPS = 0.01
 _MIN_CRUISE_MPS = 0.1
 
