@@ -35,7 +35,6 @@ from companion.control.telemetry import Telemetry
 from companion.model.node import NodeReport
 from hw.autopilot.state import Fix, ForeignCommand, LinkState, Mission, Outcome, Status, Vehicle
 
-_STILL_S = 2.5  # standing this long, where it should be moving, is a pause that the firmware does not report
 _UPLOAD_SETTLES_S = 3.0
 _DELAY_STEP_S = 10.0  # each change of the memory is a write to disk
 
@@ -270,7 +269,8 @@ class Controller:
         telemetry = self.telemetry
         status = telemetry.status
         guidance = self.planner.guidance
-        standing = status.paused is None and guidance is not None and guidance.still_s > _STILL_S
+        override = self.supervisor.override
+        paused = bool(guidance and guidance.seems_paused) if status.paused is None else status.paused
         arriving = guidance is not None and guidance.nearly_there()
         return Situation(
             advisory=self.settings.advisory,
@@ -280,7 +280,7 @@ class Controller:
             other_mode=status.mode != "AUTO",
             returning=self.mission.is_return(status.mission_seq),
             item_unknown=self.mission.is_unknown(status.mission_seq),
-            operator_paused=standing or self.supervisor.override.operator_paused(status.paused, self.time_s),
+            operator_paused=override.operator_paused(paused, self.time_s),
             failsafe=status.failsafe,
             position_fresh=telemetry.position_fresh,
             mission_known=self.mission.known,

@@ -89,8 +89,19 @@ def test_on_an_old_copter_the_operators_pause_holds_after_they_lifted_ours():
     assert bench.plant.resume()
     bench.wait(4)
     assert bench.plant.pause()
-    bench.wait(8)
+    bench.wait(12).notes.clear()
     assert top_speed_mps(bench, 120) < 0.2
+    assert bench.controller.reason == "paused by the operator"
+    assert [note for note in bench.notes if note.kind == "state"] == []
+    assert bench.plant.resume()
+    assert top_speed_mps(bench, 20) > 13
+
+
+def test_a_planner_gone_wrong_cannot_lift_the_operators_pause(monkeypatch):
+    bench = Bench(line(900), vehicle=OLD_COPTER)
+    assert bench.fly(lambda: bench.position_m > 100).plant.pause()
+    monkeypatch.setattr(Planner, "steer", lambda *_: [SetPause(False)])
+    assert top_speed_mps(bench.wait(12), 10) < 0.2
 
 
 @pytest.mark.parametrize("lost", [SetPause(True), SetPause(False)], ids=str)

@@ -18,6 +18,7 @@ from hw.autopilot.state import Fix, Vehicle
 from hw.mission import Command as Item
 
 _STANDING_MPS = 0.15
+_STILL_S = 2.5
 _CLEARLY_MOVING_MPS = 1.0  # a target slower than this could pass for standing
 _HAND_BACK_SHARE = 0.8  # of the braking distance to the last waypoint: the autopilot is slowing anyway
 _HAND_BACK_M = 2.0
@@ -49,7 +50,7 @@ class Guidance:
         self._speed = SpeedController(strategy, self.target)
         self.order = ServiceOrder()
         self.visits: list[Visit] = []
-        self.still_s = 0.0  # how long it has stood where it should be moving
+        self._still_s = 0.0  # how long it has stood where it should be moving
         self._planned_s = -math.inf
         self._planned_for: set[str] | None = None  # None: the order no longer fits the course
         self._replanned = True
@@ -72,6 +73,11 @@ class Guidance:
         if kind is LegKind.STRAIGHT:
             kind = LegKind.of(progress.course.route.leg_at(progress.position_m + tuning.CURVE_NOTICE_M))
         return envelope(self._settings, self._strategy, self.vehicle, kind, progress.limit_mps, wind_mps)
+
+    @property
+    def seems_paused(self) -> bool:
+        """It stands where it should be moving. Old firmware gives no other sign of a pause."""
+        return self._still_s > _STILL_S
 
     @property
     def pausing_for(self) -> str | None:
@@ -101,7 +107,8 @@ class Guidance:
         flown_m = progress.position_m - before.position_m if same_course else self._ground_mps * dt_s
         self._speed.advance(dt_s, flown_m, self.speed_mps or progress.along_mps(fix))
         should_move = self.target.time_scale == 1 and self.target.curve_mps >= _CLEARLY_MOVING_MPS
-        self.still_s = self.still_s + dt_s if should_move and self._ground_mps <= _STANDING_MPS else 0.0
+        standing = self._ground_mps <= _STANDING_MPS
+        self._still_s = self._still_s + dt_s if standing and (should_move or self.seems_paused) else 0.0
         if progress.waypoint != before.waypoint:
             turn_deg = abs((progress.leg.course_deg - before.leg.course_deg + 180) % 360 - 180)
             blended = turn_deg < tuning.SHALLOW_TURN_DEG and self.speed_mps > tuning.BLENDING_MPS

@@ -119,8 +119,8 @@ class Override:
         self.stop_holding()
         self.owes_resume = False
 
-    def operator_paused(self, paused: bool | None, time_s: float) -> bool:
-        return bool(paused) and not self.owes_resume and time_s >= self._pause_settled_s
+    def operator_paused(self, paused: bool, time_s: float) -> bool:
+        return paused and not self.owes_resume and time_s >= self._pause_settled_s
 
     def pause_was_lifted(self, paused: bool | None, time_s: float) -> bool:
         return self.holding and paused is False and time_s >= self._pause_settled_s

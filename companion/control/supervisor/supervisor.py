@@ -80,7 +80,9 @@ class Supervisor:
         override = self.override
         commands: list[Command] = []
         if self.may_steer(time_s):
-            commands = [_capped(command, ceiling_mps) for command in wanted]
+            # A pause that is not ours is never lifted.
+            allowed = [command for command in wanted if override.owes_resume or command != SetPause(False)]
+            commands = [_capped(command, ceiling_mps) for command in allowed]
             if override.resume_is_due and not any(isinstance(command, SetPause) for command in commands):
                 commands.append(SetPause(False))
         elif self.state is State.HANDING_BACK and override.may_send(time_s):
