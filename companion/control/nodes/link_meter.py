@@ -1,6 +1,9 @@
 """Measures one node's link: which bytes came, after how long, and from how far."""
 
 import math
+from collections.abc import Iterator
+from itertools import accumulate, takewhile
+from typing import NamedTuple
 
 from companion.control import tuning
 from companion.control.nodes.link_estimate import CLAIMED_BIN, Evidence, bin_of
@@ -8,7 +11,15 @@ from companion.control.tuning import BATCH_S
 
 _SMALL_CHUNK_BYTES = 400.0  # about the least that a node sends at once
 _GAP_MEMORY_S = 4 * tuning.RATE_MEMORY_S
-_MAX_WAITS = 600  # a minute of positions
+_MAX_STEPS = 600  # a minute of positions
+
+
+class _Step(NamedTuple):
+    """The time between two positions, in which the node had the channel."""
+
+    bin: int
+    dt_s: float
+    expected_share: float
 
 
 class LinkMeter:
@@ -19,9 +30,11 @@ class LinkMeter:
         self.flowing = False  # bytes have come since the grant
         self.since_batch_s = 0.0
         self.longest_gap_s = 0.0  # between batches, lately
-        self._waits: list[tuple[int, float, float]] = []  # since the last batch: bin, seconds, expected share
-        self._opening_bins: list[tuple[int, float]] = []  # flown while the link opened, and not yet credited
-        self._last_bin: int | None = None  # of the last batch that was credited
+        self._silent: list[_Step] = []  # since the last batch
+        self._opening: list[_Step] = []  # before the first batch; they get the first sample's rate
+        self._sample: list[_Step] = []
+        self._sample_gained_s = 0.0
+        self._open_for_s = 0.0
         self._recent_gained_s = 0.0
         self._recent_expected_s = 0.0
 
@@ -47,73 +60,73 @@ class LinkMeter:
 
     def wait(self, dt_s: float, radii: float, share_here: float) -> None:
         """The node has had the channel for this step."""
-        index = bin_of(radii)
+        step = _Step(bin_of(radii), dt_s, share_here)
         self.since_batch_s += dt_s
-        self.evidence.silent_s[index] += dt_s
-        self._waits = [*self._waits[-_MAX_WAITS:], (index, dt_s, share_here)]
+        self.evidence.silent_s[step.bin] += dt_s
+        self._silent = [*self._silent[-_MAX_STEPS:], step]
 
     def lose_channel(self) -> None:
         """The last moments were not silence: their bytes are still on their way."""
-        self._unsilence(self._last_waits(tuning.OPENING_S))
+        recent = takewhile(lambda pair: pair[0] <= tuning.OPENING_S, _with_age_s(self._silent))
+        self._unsilence([step for _, step in recent])
         self.flowing = False
         self.since_batch_s = 0.0
-        self._waits = []
-        self._opening_bins = []
+        self._silent = []
 
     def take_batch(self, gained_s: float, after_stall: bool) -> None:
         """`gained_s` is the batch's bytes over the claimed rate."""
-        if not self._waits:  # a second batch between two positions, or what was under way at a hand-over
-            if self.flowing:
-                self._credit_late(gained_s)
+        if not (self.flowing or self._silent):  # what was under way when it lost the channel
             return
         if self.flowing:
             self.longest_gap_s *= math.exp(-self.since_batch_s / _GAP_MEMORY_S)
             self.longest_gap_s = max(self.longest_gap_s, self.since_batch_s)
         if self.flowing and not after_stall:
-            self._credit(gained_s)
+            self._add_to_sample(gained_s)
         else:
             self._open()
         self.flowing = True
         self.since_batch_s = 0.0
-        self._waits = []
+        self._silent = []
 
     def _open(self) -> None:
         """A first batch only starts the clock. If it is prompt, the link was there from the claim's edge."""
-        claimed = [wait for wait in self._waits if wait[0] <= CLAIMED_BIN]
-        prompt = sum(dt_s for _, dt_s, _ in claimed) <= tuning.OPENING_S
-        self._unsilence(claimed if prompt else [])
-        self._opening_bins = [(index, dt_s) for index, dt_s, _ in claimed] if prompt else []
-        self._last_bin = None
+        claimed = [step for step in self._silent if step.bin <= CLAIMED_BIN]
+        self._opening = claimed if _seconds(claimed) <= tuning.OPENING_S else []
+        self._unsilence(self._opening)
+        self._sample = []
+        self._sample_gained_s = 0.0
+        self._open_for_s = 0.0
 
-    def _credit(self, gained_s: float) -> None:
-        evidence = self.evidence
-        total_s = sum(dt_s for _, dt_s, _ in self._waits)
-        share = gained_s / total_s
-        self._unsilence(self._waits)
-        for index, dt_s in [*self._opening_bins, *((index, dt_s) for index, dt_s, _ in self._waits)]:
-            evidence.seconds[index] += dt_s
-            evidence.gained_s[index] += share * dt_s
-        self._opening_bins = []
-        self._last_bin = self._waits[-1][0]
-        fade = math.exp(-total_s / tuning.RATE_MEMORY_S)
-        self._recent_gained_s = fade * self._recent_gained_s + gained_s
-        expected_s = sum(dt_s * expected for _, dt_s, expected in self._waits)
-        self._recent_expected_s = fade * self._recent_expected_s + expected_s
+    def _add_to_sample(self, gained_s: float) -> None:
+        """A sample spans a few batches, since one alone is mostly the rounding of its time."""
+        self._unsilence(self._silent)
+        self._sample += self._silent
+        self._open_for_s += self.since_batch_s
+        warming_up = self._open_for_s <= tuning.WARM_UP_S
+        self._sample_gained_s += gained_s / tuning.WARM_UP_SHARE if warming_up else gained_s
+        sample_s = _seconds(self._sample)
+        if sample_s < tuning.SAMPLE_S:
+            return
+        for step in (*self._opening, *self._sample):
+            self.evidence.seconds[step.bin] += step.dt_s
+            self.evidence.gained_s[step.bin] += self._sample_gained_s * step.dt_s / sample_s
+        kept = math.exp(-sample_s / tuning.RATE_MEMORY_S)
+        expected_s = sum(step.dt_s * step.expected_share for step in self._sample)
+        self._recent_gained_s = kept * self._recent_gained_s + self._sample_gained_s
+        self._recent_expected_s = kept * self._recent_expected_s + expected_s
+        self._opening = []
+        self._sample = []
+        self._sample_gained_s = 0.0
 
-    def _credit_late(self, gained_s: float) -> None:
-        if self._last_bin is not None:
-            self.evidence.gained_s[self._last_bin] += gained_s
-            self._recent_gained_s += gained_s
+    def _unsilence(self, steps: list[_Step]) -> None:
+        for step in steps:
+            self.evidence.silent_s[step.bin] = max(self.evidence.silent_s[step.bin] - step.dt_s, 0.0)
 
-    def _last_waits(self, span_s: float) -> list[tuple[int, float, float]]:
-        found = []
-        for wait in reversed(self._waits):
-            if span_s <= 0:
-                break
-            found.append(wait)
-            span_s -= wait[1]
-        return found
 
-    def _unsilence(self, waits: list[tuple[int, float, float]]) -> None:
-        for index, dt_s, _ in waits:
-            self.evidence.silent_s[index] = max(self.evidence.silent_s[index] - dt_s, 0.0)
+def _seconds(steps: list[_Step]) -> float:
+    return sum(step.dt_s for step in steps)
+
+
+def _with_age_s(steps: list[_Step]) -> Iterator[tuple[float, _Step]]:
+    """From the latest back, each with the time from its start until now."""
+    return zip(accumulate(step.dt_s for step in reversed(steps)), reversed(steps), strict=True)
