@@ -47,6 +47,7 @@ RATE_TRUSTED_AFTER_S = 2.0
 MAX_RECENT_LEVEL = 1.0  # a lucky spell is not counted on
 REFIT_EVERY_S = 0.5
 OPENING_S = 0.7  # from a link being there to its first batch
+SILENT_AFTER_S = 1.0  # until then, a batch may still be on its way
 SAMPLE_S = 0.35
 WARM_UP_S = 1.0  # a node begins with small chunks, and their headers leave
 WARM_UP_SHARE = 0.82  # this much of the link's rate; measured in `companion-sitl fly`

@@ -9,6 +9,7 @@ from scipy.optimize import isotonic_regression
 from benchmarks.seeded_missions import CASES, seeded_links, seeded_mission
 from companion.control.messages import Expected, SetSpeed, Waking
 from companion.control.nodes.link_estimate import BINS, falling_fit
+from companion.control.nodes.link_meter import LinkMeter
 from companion.formats.scenario import read_scenario
 from hw.mission import Frame
 from tests.control.bench import Bench, line
@@ -58,6 +59,18 @@ def test_ranges_shorter_than_claimed_are_served(reach):
     bench = Bench(line(800, (100, 220, 20), (300, 420, 8), (400, 520, 15), (600, 720, 25)))
     bench.reach = dict.fromkeys(bench.reach, reach)
     assert bench.fly().unfinished == []
+
+
+def test_the_wait_for_the_next_batch_is_not_taken_for_the_end_of_the_link():
+    meter = LinkMeter()
+    for step in range(60):
+        meter.wait(0.1, 0.2 + step / 100, 1.0)
+        assert not meter.evidence.silent_s.any()
+        if step % 5 == 4:
+            meter.take_batch(0.5, after_stall=False)
+    for _ in range(30):
+        meter.wait(0.1, 0.9, 1.0)
+    assert meter.evidence.silent_s.sum() == pytest.approx(2.0, abs=0.11)
 
 
 def test_a_range_longer_than_claimed_is_used():

@@ -1,8 +1,8 @@
 """Measures one node's link: which bytes came, after how long, and from how far."""
 
 import math
-from collections.abc import Iterator
-from itertools import accumulate, takewhile
+from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from companion.control import tuning
@@ -30,7 +30,9 @@ class LinkMeter:
         self.flowing = False  # bytes have come since the grant
         self.since_batch_s = 0.0
         self.longest_gap_s = 0.0  # between batches, lately
-        self._silent: list[_Step] = []  # since the last batch
+        # The steps since the last batch: those already counted as silence, and those too recent to tell.
+        self._silent: deque[_Step] = deque(maxlen=_MAX_STEPS)
+        self._awaited: deque[_Step] = deque()
         self._opening: list[_Step] = []  # before the first batch; they get the first sample's rate
         self._sample: list[_Step] = []
         self._sample_gained_s = 0.0
@@ -60,22 +62,19 @@ class LinkMeter:
 
     def wait(self, dt_s: float, radii: float, share_here: float) -> None:
         """The node has had the channel for this step."""
-        step = _Step(bin_of(radii), dt_s, share_here)
         self.since_batch_s += dt_s
-        self.evidence.silent_s[step.bin] += dt_s
-        self._silent = [*self._silent[-_MAX_STEPS:], step]
+        self._awaited.append(_Step(bin_of(radii), dt_s, share_here))
+        while _seconds(self._awaited) > tuning.SILENT_AFTER_S:
+            self._silent.append(self._awaited.popleft())
+            self._count_as_silence([self._silent[-1]])
 
     def lose_channel(self) -> None:
-        """The last moments were not silence: their bytes are still on their way."""
-        recent = takewhile(lambda pair: pair[0] <= tuning.OPENING_S, _with_age_s(self._silent))
-        self._unsilence([step for _, step in recent])
         self.flowing = False
-        self.since_batch_s = 0.0
-        self._silent = []
+        self._start_waiting()
 
     def take_batch(self, gained_s: float, after_stall: bool) -> None:
         """`gained_s` is the batch's bytes over the claimed rate."""
-        if not (self.flowing or self._silent):  # what was under way when it lost the channel
+        if not (self.flowing or self.since_batch_s):  # what was under way when it lost the channel
             return
         if self.flowing:
             self.longest_gap_s *= math.exp(-self.since_batch_s / _GAP_MEMORY_S)
@@ -85,22 +84,26 @@ class LinkMeter:
         else:
             self._open()
         self.flowing = True
+        self._start_waiting()
+
+    def _start_waiting(self) -> None:
         self.since_batch_s = 0.0
-        self._silent = []
+        self._silent.clear()
+        self._awaited.clear()
 
     def _open(self) -> None:
         """A first batch only starts the clock. If it is prompt, the link was there from the claim's edge."""
-        claimed = [step for step in self._silent if step.bin <= CLAIMED_BIN]
+        claimed = [step for step in (*self._silent, *self._awaited) if step.bin <= CLAIMED_BIN]
         self._opening = claimed if _seconds(claimed) <= tuning.OPENING_S else []
-        self._unsilence(self._opening)
+        self._count_as_silence(step for step in self._awaited if step not in self._opening)
         self._sample = []
         self._sample_gained_s = 0.0
         self._open_for_s = 0.0
 
     def _add_to_sample(self, gained_s: float) -> None:
         """A sample spans a few batches, since one alone is mostly the rounding of its time."""
-        self._unsilence(self._silent)
-        self._sample += self._silent
+        self._count_as_silence(self._silent, sign=-1.0)  # those steps did carry this batch
+        self._sample += [*self._silent, *self._awaited]
         self._open_for_s += self.since_batch_s
         warming_up = self._open_for_s <= tuning.WARM_UP_S
         self._sample_gained_s += gained_s / tuning.WARM_UP_SHARE if warming_up else gained_s
@@ -118,15 +121,10 @@ class LinkMeter:
         self._sample = []
         self._sample_gained_s = 0.0
 
-    def _unsilence(self, steps: list[_Step]) -> None:
+    def _count_as_silence(self, steps: Iterable[_Step], sign: float = 1.0) -> None:
         for step in steps:
-            self.evidence.silent_s[step.bin] = max(self.evidence.silent_s[step.bin] - step.dt_s, 0.0)
+            self.evidence.silent_s[step.bin] = max(self.evidence.silent_s[step.bin] + sign * step.dt_s, 0.0)
 
 
-def _seconds(steps: list[_Step]) -> float:
+def _seconds(steps: Iterable[_Step]) -> float:
     return sum(step.dt_s for step in steps)
-
-
-def _with_age_s(steps: list[_Step]) -> Iterator[tuple[float, _Step]]:
-    """From the latest back, each with the time from its start until now."""
-    return zip(accumulate(step.dt_s for step in reversed(steps)), reversed(steps), strict=True)
