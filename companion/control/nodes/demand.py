@@ -149,7 +149,7 @@ def margin_s(node: NodeState, window: Window, gap_margin_s: float, cruise_mps: f
     Loss shows first as gaps between batches, and later as a rate that falls short of the claim.
     """
     if window.tail_m < tuning.CLIFF_TAIL_M:
-        shortfall = (tuning.SOUND_RATE_SHARE - float(node.link.shares[0])) / (
+        shortfall = (tuning.SOUND_RATE_SHARE - node.link.mean_share) / (
             tuning.SOUND_RATE_SHARE - tuning.POOR_RATE_SHARE
         )
         gap_margin_s = max(gap_margin_s, min(shortfall, 1.0) * tuning.MAX_GAP_MARGIN_S)

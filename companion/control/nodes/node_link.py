@@ -46,6 +46,13 @@ class NodeLink:
     def has_table(self) -> bool:
         return self._known is not None
 
+    @property
+    def mean_share(self) -> float:
+        """Over all that was measured, at whatever distance; until then, the estimate's best."""
+        evidence = self.meter.evidence
+        gained_s = evidence.gained_s.sum() + tuning.RATE_PRIOR_S * self.shares[0]
+        return float(gained_s / (evidence.seconds.sum() + tuning.RATE_PRIOR_S))
+
     def with_claim(self, radius_m: float, rate_bytes_per_s: float) -> "NodeLink":
         """Measurements count in claims, so they start again. A known table still holds."""
         link = NodeLink(radius_m, rate_bytes_per_s)
