@@ -5,11 +5,12 @@ python -m benchmarks.missions missions|links --ardupilot BINARY
 
 import argparse
 import asyncio
+import json
 import shutil
 import statistics
 import tempfile
 from collections import Counter
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from benchmarks.seeded_missions import CASES, seeded_links, seeded_mission
@@ -74,6 +75,8 @@ def main() -> None:
             if trial == "remembered":
                 options = replace(options, remember=args.keep / "claims" / path.stem)
             flights.append(fly_into(path, options, args.keep / trial / path.stem))
+            if not links:  # `benchmarks.prediction --keep` can then use the same flights
+                (args.keep / f"flown-{path.stem}.json").write_text(json.dumps(asdict(flights[-1][0])))
             print(row(f"{trial}, {path.stem}", flights[-1:]), *flights[-1][0].unserved, flush=True)
         rows.append(row(trial, flights))
     print("\n| Trial | Flights | Nodes | Energy / ideal | Worst | Pauses | Most for a node |")
