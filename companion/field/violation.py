@@ -7,6 +7,8 @@ TOLERANCE = 1e-6
 
 
 class Violation(NamedTuple):
+    """A constraint that a plan breaks, and by how much."""
+
     constraint: str
     node: str | None
     excess: float  # relative to the limit

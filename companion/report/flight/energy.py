@@ -28,6 +28,8 @@ _FIRST_BATCH_S = 0.5  # it was on its way before a burst is seen to begin
 
 @dataclass(frozen=True)
 class Energy:
+    """A flight's energy: by the curve, as measured, and beside its baselines."""
+
     predicted_j: float
     measured_j: float | None
     measured_share: float = 1.0  # of the time
