@@ -28,6 +28,8 @@ class Damaged(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Placed:
+    """Where an exported file was put."""
+
     path: Path
     new: bool  # False if the same content was already there
 

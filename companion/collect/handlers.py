@@ -45,7 +45,8 @@ def summary(job: Job) -> bytes:
 
 
 def _describe(column: Sequence[float]) -> dict[str, float]:
-    mean, median = statistics.fmean(column), statistics.median(column)
+    mean = statistics.fmean(column)
+    median = statistics.median(column)
     distances = [abs(value - median) for value in column]
     spread = _DEVIATIONS_PER_MAD * statistics.median(distances)
     spread = spread or _DEVIATIONS_PER_MEAN_AD * statistics.fmean(distances)

@@ -31,7 +31,8 @@ class Job:
 
 def serve(handler_name: str, store_path: str, limit_s: float) -> None:
     # The handler gets neither pipe, so that its prints and reads cannot upset them.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     try:

@@ -129,7 +129,8 @@ def _due_north(length_m: float) -> Route:
 
 
 def _with_run_up(route: Route) -> Route:
-    before, after = route.point_at(-_RUN_UP_M), route.point_at(route.length_m + _RUN_OUT_M)
+    before = route.point_at(-_RUN_UP_M)
+    after = route.point_at(route.length_m + _RUN_OUT_M)
     return Route([before, *route.waypoints[1:-1], after])
 
 

@@ -11,8 +11,8 @@ from sitl.commands import fly
 
 
 def test_the_pages_python_example_flies(capsys):
-    page = (Path(__file__).parents[2] / "docs/simulated-aircraft.md").read_text(encoding="utf-8")
-    exec(page.split("```python")[1].split("```")[0], {})
+    page = (Path(__file__).parents[2] / "docs/python-api.md").read_text(encoding="utf-8")
+    exec(page.split("## Simulated aircraft")[1].split("```python")[1].split("```")[0], {})
     assert capsys.readouterr().out == "10 m/s at most\n"
 
 
