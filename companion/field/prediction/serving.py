@@ -45,7 +45,7 @@ class Habits:
 
 
 # A copter's are tuned on ArduCopter 4.6.2, by the flights of benchmarks/prediction.py.
-COPTER_HABITS = Habits(1.5, plateau_share=0.0, ramp_share=1.2, node_s=1.5, spline_s=1.7, waypoint_s=1.7)
+COPTER_HABITS = Habits(1.5, plateau_share=0.0, ramp_share=1.2, node_s=0.8, spline_s=1.7, waypoint_s=1.7)
 PLANE_HABITS = Habits(margin_s=1.0, plateau_share=1.0, ramp_share=1.0)
 NO_MARGIN = Habits(margin_s=0.0, plateau_share=1.0, ramp_share=100.0)  # only the time that is missing
 STOP_AND_HOVER = Habits(margin_s=0.0, plateau_share=0.0, ramp_share=1.0, always_stops=True)
