@@ -161,6 +161,8 @@ class Controller:
             self.supervisor.override.take_speed_item(speed_mps)
             if target := self.planner.target:
                 target.take_speed_item(speed_mps)
+                if self.mission.speed_may_change:
+                    target.doubt_setpoint()
 
     def _take_answer(self, answer: Answer) -> list[Action]:
         self.supervisor.take_answer(answer, self.time_s, self.telemetry.status.paused is not None)

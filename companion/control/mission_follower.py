@@ -64,6 +64,11 @@ class MissionFollower:
     def may_steer(self, seq: int | None) -> bool:
         return self.tracker is not None and seq != self._lost_seq and self.tracker.may_steer(seq)
 
+    @property
+    def speed_may_change(self) -> bool:
+        """A speed item on this leg waits for a condition, so it may not have acted yet."""
+        return self.tracker is not None and self._point.speed_may_change
+
     def is_replaced_by(self, mission: Mission) -> bool:
         """Item 0 is home, which changes at arming."""
         return bool(self.tracker and mission.items and mission.items[1:] != self.tracker.items[1:])

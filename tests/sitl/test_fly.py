@@ -99,7 +99,7 @@ def test_a_hover_at_the_end_is_flown_and_counted(fly_command, tmp_path):
         (["--speedup", "0"], "speedup"),
         (["--param", "ANGLE_MAX"], "NAME=NUMBER"),
         (["--remember", "no-such-flight"], "no flight is kept there"),
-        (["--fade", "3"], "--fade-every"),
+        ([EXAMPLES / "line.json", "--fade", "3"], "--fade-every"),
         (["--real-tcp", "--speedup", "9"], "real time"),
     ],
 )

@@ -51,7 +51,7 @@ class Gauge:
         if not packs:
             return
         power_w = _power_w(packs)
-        if self._first is None:
+        if self._first is None or self._first.battery_left is None:
             self._first = fix
             self._resting_charge = self._charge_at_rest(fix, packs)
         else:
