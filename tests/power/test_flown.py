@@ -70,6 +70,9 @@ def test_arduplane_flies_a_whole_campaign_and_its_own_log_is_fitted(tmp_path, co
             shutil.copy(max((aircraft.folder / "logs").glob("*.BIN")), log)
 
     asyncio.run(flight())
-    _, fit = command("fit", log)
+    _, fit = command("fit", log, "--model", "fixed-wing")
     assert (fit["power"]["model"], fit["speed_range_mps"]) == ("fixed-wing", pytest.approx([14, 26], abs=0.6))
+    _, fit = command("fit", log)  # this simulator's battery does not follow the textbook's curve
+    assert (fit["power"]["model"], fit["speed_range_mps"]) == ("polynomial", pytest.approx([14, 26], abs=0.6))
+    assert any("so a cubic is used" in warning for warning in fit["warnings"])
     assert [row["runs_needed"] for row in command("campaign", log, *design)[1]["speeds"]] == [0] * 4
