@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from companion.field.battery import Budget, budget
+from companion.field.bisection import greatest_fitting
 from companion.field.detours import turn_room_m, way_round
 from companion.field.thinning import Tolerance, kept_points
 from companion.model.geo import from_local
@@ -189,13 +190,7 @@ def _latest(fits: Callable[[float], bool], low_s: float, high_s: float) -> float
     """The latest end that fits, by halving; `low_s` if no later one does."""
     if fits(high_s):
         return high_s
-    for _ in range(_HALVINGS):
-        middle_s = (low_s + high_s) / 2
-        if fits(middle_s):
-            low_s = middle_s
-        else:
-            high_s = middle_s
-    return low_s
+    return greatest_fitting(fits, low_s, high_s, _HALVINGS)
 
 
 def _out_and_back(scenario: Scenario, route: Route, from_m: float, to_m: float) -> tuple[Route, float]:

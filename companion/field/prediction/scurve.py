@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from companion.field.bisection import greatest_fitting
 from companion.model.autopilot import Autopilot
 from companion.model.power import Floats
 
@@ -175,15 +176,8 @@ def _reachable_mps(limits: Limits, from_mps: float, to_mps: float, room_m: float
 
     if fits(to_mps):
         return to_mps
-    low_mps = from_mps
     high_mps = min(to_mps, from_mps + math.sqrt(2 * limits.accel_mps2 * room_m))
-    for _ in range(_HALVINGS):
-        middle_mps = (low_mps + high_mps) / 2
-        if fits(middle_mps):
-            low_mps = middle_mps
-        else:
-            high_mps = middle_mps
-    return low_mps
+    return greatest_fitting(fits, from_mps, high_mps, _HALVINGS)
 
 
 @lru_cache(_CACHED)
